@@ -28,7 +28,7 @@ _FIRST_ROUNDS = 3
 # The most variables of one name that a round activates under "auto".
 _BATCH = 150
 # The columns that a full block is asked for, where their variables are what is wanted.
-_COLUMNS = 30
+_COLUMNS = 15
 # Up to this work, in pivots, exact pricing of the active paths beats the heuristics.
 _CHEAP = 1000
 

@@ -8,7 +8,7 @@ from dwdsl.arrays import Bools, Floats, Ints
 from dwdsl.master.space import Space
 from dwdsl.structure.network import Network
 
-_NEIGHBOURS = 3
+_NEIGHBOURS = 2
 _MOST_ROWS = 600  # for a dense eigendecomposition
 
 
