@@ -41,6 +41,7 @@ cdef class Buckets(Labels):
     cdef int compared  # dominance looks at this many resources
     cdef bint elementary  # dominance ignores memories and cut states, which is a heuristic
     cdef bint shortcuts
+    cdef bint set_based, pairwise  # the selective rules
     cdef int width  # the most labels in a batch
     cdef int max_sweeps
     cdef long long effort  # the work of this direction

@@ -44,6 +44,7 @@ cdef class Buckets(Labels):
         self.layers, self.threshold, self.tie = rules.layers, threshold, rules.tie
         self.compared, self.elementary = rules.compared, rules.elementary
         self.width, self.max_sweeps, self.shortcuts = rules.width, rules.max_sweeps, rules.shortcuts
+        self.set_based, self.pairwise = rules.set_based, rules.pairwise
         low, high = rules.span
         self.origin = -high if backward else low
         # A hair short of the layers, so that rounding cannot hide two labels that fit.
@@ -173,6 +174,7 @@ cdef class Buckets(Labels):
         cdef const Step* step
         cdef const Label* label
         cdef Label* new
+        cdef const Word* seen
         cdef Sketch sketch
         cdef double cost, threshold, ceiling
         cdef double cheapest[SHORTLIST]
@@ -208,8 +210,9 @@ cdef class Buckets(Labels):
                 if not cross(self, label, pending.arc, new):
                     continue
                 arrive(self, new, node)
-                draw(self, new, node, &sketch)
-                if is_dominated(self, self.fronts + node, new, &sketch):
+                seen = memory_of(self, label if self.set_based else new)
+                draw(self, new, seen, node, &sketch)
+                if is_dominated(self, self.fronts + node, new, seen, &sketch):
                     continue
                 if bounded:
                     threshold = self.threshold
@@ -231,6 +234,7 @@ cdef class Buckets(Labels):
             self.meter, &self.candidates, count * sizeof(Candidate)
         )
         cdef const Label* label
+        cdef const Word* seen
         cdef Sketch sketch
         cdef int32_t i, first = self.count
         for i in range(count):
@@ -244,9 +248,18 @@ cdef class Buckets(Labels):
         for i in range(count):
             spend(self.meter, 4)
             label = <Label*>(<char*>self.staging.data + order[i].offset)
-            draw(self, label, node, &sketch)
-            if is_dominated(self, &self.newcomers, label, &sketch):
+            seen = memory_of(self, label)
+            if self.pairwise:
+                seen = memory_of(self, label_at(self, label.parent))
+            draw(self, label, seen, node, &sketch)
+            if is_dominated(self, &self.newcomers, label, seen, &sketch):
                 continue
+            if self.pairwise:
+                if not self.set_based and is_dominated(
+                    self, self.fronts + node, label, seen, &sketch
+                ):
+                    continue
+                draw(self, label, memory_of(self, label), node, &sketch)
             memcpy(self.append(), label, self.stride)
             put(&self.newcomers, self.newcomers.end, &sketch, self.count - 1)
             self.newcomers.end += 1

@@ -1,5 +1,11 @@
 # When one label makes another at its node useless. Three tests, the cheapest first: the node's
 # ceiling, sketches a vector at a time, and the labels themselves.
+#
+# A label may dominate another only if it remembers no set that the other is free to meet. `seen`
+# holds further sets that the other has met, and which an elementary path would not meet again. The
+# selective rules (Costa, Contardo, Desaulniers and Pecin) take its parent's memory for that. Every
+# elementary path is then still dominated by a stored label, but not every ng-path. The set-based
+# rule does so before a label is made, and the pairwise rule among the labels that were.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint32_t
@@ -11,7 +17,9 @@ from dwdsl._meter cimport LANES, Word, lowest_bit
 from dwdsl._states cimport exposure, handicap
 
 
-cdef inline void draw(Buckets side, const Label* label, size_t node, Sketch* sketch) noexcept nogil:
+cdef inline void draw(
+    Buckets side, const Label* label, const Word* seen, size_t node, Sketch* sketch
+) noexcept nogil:
     """The label's sketch, both to store and to ask with.
 
     Expired sets count as remembered. That costs a stored sketch nothing, since they stay expired.
@@ -21,7 +29,7 @@ cdef inline void draw(Buckets side, const Label* label, size_t node, Sketch* ske
     cdef int w
     if not side.elementary:
         for w in range(side.words):
-            folded |= memory_of(side, label)[w]
+            folded |= memory_of(side, label)[w] | seen[w]
             folded |= expired[w] & side.neighbours[node * side.words + w]
     sketch.memory = <uint32_t>(folded | folded >> 32)
     sketch.cost = <float>label.cost
@@ -30,17 +38,19 @@ cdef inline void draw(Buckets side, const Label* label, size_t node, Sketch* ske
 
 
 cdef inline bint is_dominated(
-    Buckets side, const Front* front, const Label* label, const Sketch* sketch
+    Buckets side, const Front* front, const Label* label, const Word* seen, const Sketch* sketch
 ) noexcept nogil:
     cdef int32_t at = front.begin, tried = 0
     cdef uint32_t rivals
+    cdef const Label* rival
     cdef bint dominated = False
     while not dominated:
         rivals = next_rivals(front, sketch, &at)
         if not rivals:
             break
         while rivals and not dominated:
-            dominated = dominates(side, label_at(side, front.label[at + lowest_bit(rivals)]), label)
+            rival = label_at(side, front.label[at + lowest_bit(rivals)])
+            dominated = dominates(side, rival, label, seen)
             rivals &= rivals - 1
             tried += 1
         at += LANES
@@ -48,7 +58,9 @@ cdef inline bint is_dominated(
     return dominated
 
 
-cdef inline bint dominates(Buckets side, const Label* one, const Label* other) noexcept nogil:
+cdef inline bint dominates(
+    Buckets side, const Label* one, const Label* other, const Word* seen
+) noexcept nogil:
     cdef const Word* expired = side.expired + <size_t>side.done * side.words
     cdef double lead = other.cost - one.cost
     cdef int i
@@ -60,7 +72,7 @@ cdef inline bint dominates(Buckets side, const Label* one, const Label* other) n
     if side.elementary:
         return True
     for i in range(side.words):
-        if memory_of(side, one)[i] & ~(memory_of(side, other)[i] | expired[i]):
+        if memory_of(side, one)[i] & ~(memory_of(side, other)[i] | seen[i] | expired[i]):
             return False
     return not side.cut_words or (
         handicap(side.cuts, state_in(side, one), state_in(side, other), lead) <= lead

@@ -5,12 +5,18 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from dwdsl._buckets cimport Batch, facing, fitting_layer, layer_of
 from dwdsl._graph cimport Step
 from dwdsl._labels cimport Label, cross, label_at, stepped, values_of
 from dwdsl._meter cimport address, reserve, spend
+
+from dwdsl._buckets import Cycling
+from dwdsl._meter import OutOfWork
 
 
 @cython.final
@@ -29,6 +35,11 @@ cdef class Search:
     def symmetric(self):
         return self.backward is self.forward
 
+    @property
+    def labels(self):
+        """How many the last run stored."""
+        return self.forward.count + (0 if self.symmetric else self.backward.count)
+
     def run(self, Graph graph, costs, rules, double threshold, bint whole, bint bounded):
         """Label until the directions meet, or with `whole` until each has crossed the network.
 
@@ -44,26 +55,79 @@ cdef class Search:
         else:
             self.forward.forget_bounds(graph.num_nodes, rules.layers)
             self.backward.forget_bounds(graph.num_nodes, rules.layers)
-        self.forward.done = self.backward.done = 0
-        self.forward.begin(graph, False, costs, rules, threshold)
-        if self.backward is not self.forward:
-            self.backward.begin(graph, True, costs, rules, threshold)
+        cdef int64_t work = self.meter.work
+        cdef double fork_after = rules.fork_after
+        self.begin(costs, rules)
+        if fork_after < INFINITY and bidirectional and not rules.symmetric:
+            try:
+                with nogil:
+                    self.meet(True, fork_after)
+                self.meet_on_two_threads()
+            except (OutOfWork, Cycling):
+                # How far two threads got depends on the clock, so let one thread fail afresh.
+                self.meter.work, self.meter.next_check = work, 0
+                self.begin(costs, rules)
         with nogil:
-            self.meet(bidirectional)
+            self.meet(bidirectional, INFINITY)
             if whole:
                 self.pass_the_middle(pruning)
 
-    cdef int meet(self, bint bidirectional) except -1 nogil:
+    cdef int begin(self, costs, rules) except -1:
+        self.forward.done = self.backward.done = 0
+        self.forward.begin(self.graph, False, costs, rules, self.threshold)
+        if self.backward is not self.forward:
+            self.backward.begin(self.graph, True, costs, rules, self.threshold)
+        return 0
+
+    cdef int meet(self, bint bidirectional, double most_effort) except -1 nogil:
         """The direction that has worked less takes the next layer, so the middle finds itself."""
-        self.backward.advance(self.forward, False)
+        if self.backward.done == 0:
+            self.backward.advance(self.forward, False)
         if self.forward.done == 0:
             self.forward.advance(self.backward, False)
         while self.forward.done + self.backward.done < self.forward.layers:
+            if self.forward.effort + self.backward.effort >= most_effort:
+                break
             if bidirectional and self.backward.effort < self.forward.effort:
                 self.backward.advance(self.forward, False)
             else:
                 self.forward.advance(self.backward, False)
         return 0
+
+    def meet_on_two_threads(self):
+        """The rest of `meet`, with the same labels and the same work."""
+        self.begun = self.forward.done + self.backward.done
+        if self.begun >= self.forward.layers:
+            return
+        cdef Meter second = Meter()
+        second.start(self.meter.budget, self.meter.max_work)
+        forward_offset, backward_offset = self.forward.effort - self.meter.work, self.backward.effort
+        self.backward.meter = second
+        try:
+            with ThreadPoolExecutor(1, "dwdsl") as pool:
+                backward = pool.submit(self.keep_pace, self.backward, self.forward, forward_offset)
+                self.keep_pace(self.forward, self.backward, backward_offset)
+                backward.result()
+        finally:
+            self.backward.meter = self.meter
+            self.meter.work += second.work
+            self.meter.allocated += second.allocated
+        self.meter.check()
+
+    def keep_pace(self, Buckets side, Buckets other, int64_t offset):
+        """Begin a layer once the other direction, whose effort is its meter's work plus `offset`,
+        has worked as much. Layers then begin in the order of one thread. The GIL guards `begun`.
+        """
+        try:
+            while self.begun < side.layers:
+                if side.effort + side.backward <= other.meter.work + offset:
+                    self.begun += 1
+                    with nogil:
+                        side.advance(other, False)
+                else:
+                    time.sleep(2e-5)
+        finally:
+            self.begun = side.layers
 
     cdef int pass_the_middle(self, bint bounded) except -1 nogil:
         """From here on, the other direction knows exactly what it costs to complete a label."""

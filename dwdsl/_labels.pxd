@@ -23,8 +23,9 @@ cdef class Labels:
     cdef Meter meter
     cdef Graph graph
     cdef States cuts  # None if there are none
-    cdef object memory
+    cdef object memory, arc_memory
     cdef const Word* neighbours  # by node, the visit sets that a label remembers there
+    cdef const Word* arc_neighbours  # the same by arc; NULL if arcs forget nothing
     cdef bint backward
     cdef int num_nodes, root, goal
 
@@ -76,6 +77,8 @@ cdef inline bint cross(Labels labels, const Label* label, int32_t arc, Label* ou
         if memory[i] & (met | ahead[i]):
             return False
         memory_of(labels, out)[i] = memory[i] | met
+        if labels.arc_neighbours:
+            memory_of(labels, out)[i] &= labels.arc_neighbours[index * labels.words + i]
     for i in range(labels.resources):
         values_of(out)[i] = stepped(values_of(label)[i], step + i)
         if values_of(out)[i] > step[i].upper:

@@ -24,8 +24,11 @@ cdef class Labels:
         self.graph, self.backward, self.num_nodes = graph, backward, n
         self.root = graph.sink if backward else graph.source
         self.goal = graph.source if backward else graph.sink
-        self.cuts, self.memory = rules.cuts, rules.memory
+        self.cuts, self.memory, self.arc_memory = rules.cuts, rules.memory, rules.arc_memory
         self.neighbours = <Word*>address(self.memory, <Py_ssize_t>n * graph.words)
+        self.arc_neighbours = NULL
+        if self.arc_memory is not None:
+            self.arc_neighbours = <Word*>address(self.arc_memory, <Py_ssize_t>m * graph.words)
         self.resources, self.words = len(rules.resources), graph.words
         self.cut_words = 0 if self.cuts is None else self.cuts.words
         self.stride = sizeof(Label) + 8 * (self.resources + self.words + self.cut_words)

@@ -39,14 +39,13 @@ cdef class Walk:
                 broken[path] |= value > step[self.arc[i]].upper
         return result > 0
 
-    def repeats(self, heads, arc_sets, neighbours):
-        """Which paths meet a visit set that they still remember."""
+    def repeats(self, arc_sets, memories):
+        """Which paths meet a visit set that they still remember. Each step has its own memory."""
         cdef Py_ssize_t path, i, w, words = arc_sets.shape[1]
         result = np.zeros(self.count, np.int64)
         cdef int64_t* repeated = <int64_t*>address(result, self.count)
-        cdef const int64_t* head = <int64_t*>address(heads, self.num_arcs)
         cdef const Word* met = <Word*>address(arc_sets, self.num_arcs * words)
-        cdef const Word* kept = <Word*>address(neighbours, len(neighbours) * words)
+        cdef const Word* kept = <Word*>address(memories, self.start[self.count] * words)
         cdef Word memory
         for path in range(self.count):
             for w in range(words):
@@ -54,7 +53,7 @@ cdef class Walk:
                 for i in range(self.start[path], self.start[path + 1]):
                     repeated[path] |= memory & met[self.arc[i] * words + w] != 0
                     memory |= met[self.arc[i] * words + w]
-                    memory &= kept[head[self.arc[i]] * words + w]
+                    memory &= kept[i * words + w]
         return result > 0
 
     def varied(self, heads, int num_nodes, refusals, Py_ssize_t count, double overlap):

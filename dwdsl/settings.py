@@ -1,6 +1,27 @@
 """A switch for each speed-up of the search. Tests and benchmarks turn them off; users need not."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class LabelingSettings:
+    """The first four set the strength of the ng bound. The rest changes speed only."""
+
+    neighbours: int = 8  # the visit sets that a node remembers at first
+    max_neighbours: int = 24  # and that a memory holds at most, unless growth is forced
+    arc_memories: bool = True  # a memory grows on a cycle's arcs, and not at its nodes
+    selective: Literal["none", "set_based", "pairwise", "both"] = "both"
+    layers: int = 64  # buckets for each node
+    bidirectional: bool = True
+    symmetry: bool = True  # one direction serves as both where it can
+    completion_bounds: bool = True
+    bound_rounds_after: float = 1e6  # the work from which a round of relaxation bounds the next
+    shortcuts: bool = True  # forget sets that are out of reach, and drop dominated batches whole
+    early_exact: bool = True  # answer a heuristic request exactly while that is nearly as cheap
+    lazy_resources: bool = True  # leave a resource out until a best path breaks it
+    threads: int = 1  # the pricer's share of the user's option
+    fork_after: float = 1e5  # the work of a run from which its directions get a thread each
 
 
 @dataclass(frozen=True)
@@ -28,4 +49,5 @@ class Settings:
     diving: bool = True
     restricted_master: bool = True
     neighbourhood_search: bool = True
+    labeling: LabelingSettings = LabelingSettings()
     seed: int = 0  # for the heuristics; nothing else is random

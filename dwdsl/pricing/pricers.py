@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from dwdsl.budget import Budget
@@ -17,16 +18,17 @@ from dwdsl.pricing.protocol import Priced, Pricer, Request
 from dwdsl.pricing.remote import Remote
 from dwdsl.pricing.threads import Threads, all_cores
 from dwdsl.reformulation.decomposition import BlockClass
+from dwdsl.settings import LabelingSettings
 
 # Steps of the labeling kernel that take about as long as a pivot of the master.
 STEPS_PER_PIVOT = 2000
 
 
-def make_pricer(block_class: BlockClass) -> Pricer:
+def make_pricer(block_class: BlockClass, labeling: LabelingSettings) -> Pricer:
     mip = block_class.block.mip
     match block_class.pricer:
         case "labeling":
-            return LabelingPricer(mip, block_class.structure)
+            return LabelingPricer(mip, block_class.structure, labeling)
         case "knapsack":
             return KnapsackPricer(mip, block_class.structure)
         case "lp":
@@ -37,8 +39,10 @@ def make_pricer(block_class: BlockClass) -> Pricer:
 
 
 class Pricers:
-    def __init__(self, classes: Sequence[BlockClass]) -> None:
-        self._classes = classes
+    def __init__(
+        self, classes: Sequence[BlockClass], labeling: LabelingSettings | None = None
+    ) -> None:
+        self._classes, self._labeling = classes, labeling or LabelingSettings()
         self._chosen: dict[int, Pricer] = {}
         self._general: dict[int, MipPricer] = {}
         self._threads = Threads(1)
@@ -51,7 +55,9 @@ class Pricers:
         if executor is not None:
             expected = [k for k, each in enumerate(self._classes) if each.pricer == "mip"]
             remote = Remote(executor, [each.block.mip for each in self._classes], expected)
-        self._threads, self._remote = Threads(threads or all_cores()), remote
+        threads = threads or all_cores()
+        self._threads, self._remote = Threads(threads), remote
+        self._labeling = replace(self._labeling, threads=threads // max(len(self._classes), 1))
         try:
             yield
         finally:
@@ -62,7 +68,7 @@ class Pricers:
 
     def __getitem__(self, k: int) -> Pricer:
         if k not in self._chosen:
-            self._chosen[k] = make_pricer(self._classes[k])
+            self._chosen[k] = make_pricer(self._classes[k], self._labeling)
         return self._chosen[k]
 
     def general(self, k: int) -> MipPricer:

@@ -18,6 +18,7 @@ from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Domain
 from dwdsl.master.pool import Pool
 from dwdsl.master.space import Space
+from dwdsl.pricing.pricers import Pricers
 from dwdsl.reformulation.decomposition import Decomposition, Points
 from dwdsl.search.diagnosis import explain, obvious_infeasibility
 from dwdsl.search.direct import can_unroll, solve_directly
@@ -59,7 +60,8 @@ class Run:
         self, decomposition: Decomposition, task: Task, budget: Budget, watch: Stopwatch
     ) -> None:
         self.on_progress: Callable[[], None] = lambda: None
-        self.space = space = Space(decomposition)
+        pricers = Pricers(decomposition.classes, task.settings.labeling)
+        self.space = space = Space(decomposition, pricers)
         self.task, self.budget, self.watch = task, budget, watch
         self.incumbent = Incumbent(space, task.rel_gap, task.abs_gap)
         self.incumbent.on_improvement = self._progress

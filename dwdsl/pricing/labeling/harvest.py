@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from dwdsl._paths import Walk
 from dwdsl.arrays import ints
 from dwdsl.pricing.labeling.prepared import Prepared
 from dwdsl.pricing.labeling.runs import Found, Task
@@ -16,7 +15,7 @@ _OVERLAP = 0.8  # a path that shares more of its nodes with a cheaper one waits 
 
 class Harvest:
     def __init__(self, prepared: Prepared, task: Task, max_columns: int, proper: bool) -> None:
-        self._visits, self._subgraph = prepared.visits, task.subgraph
+        self._elementary, self._subgraph = prepared.elementary, task.subgraph
         self._max_columns, self._proper = max(max_columns, 1), proper
         self._columns: dict[bytes, tuple[float, Column]] = {}
         self.least = math.inf
@@ -30,11 +29,9 @@ class Harvest:
         """Keep cheap and varied ones among the paths that respect the dropped resources too."""
         if not len(found.cost):
             return
-        subgraph, visits = self._subgraph, self._visits
-        walk, arcs = found.walk(subgraph), subgraph.arcs[found.arcs]
-        cyclic = Walk(found.start, arcs, len(visits.head)).repeats(
-            visits.head, visits.met, visits.full_memory
-        )
+        subgraph = self._subgraph
+        walk = found.walk(subgraph)
+        cyclic = self._elementary.forbids(found.start, subgraph.arcs[found.arcs])
         refused = cyclic & self._proper
         for resource in dropped:
             refused |= walk.oversteps(subgraph.steps[resource])

@@ -9,12 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from dwdsl._meter import OutOfWork
-from dwdsl._paths import Walk
 from dwdsl.arrays import Floats
 from dwdsl.pricing.labeling.harvest import Harvest
+from dwdsl.pricing.labeling.memories import Memories
 from dwdsl.pricing.labeling.rules import Rules
 from dwdsl.pricing.labeling.runs import Found, Runner, Task
-from dwdsl.pricing.labeling.visits import BitSets
 from dwdsl.pricing.protocol import Request
 
 _CYCLES_AT_ONCE = 8  # the paths against which one round of state-space relaxation grows memories
@@ -23,8 +22,8 @@ _CHEAP = 30_000  # work that is small beside the rest of an iteration
 
 
 class Passes:
-    def __init__(self, runner: Runner, ng_memory: BitSets) -> None:
-        self._runner, self._visits = runner, runner.prepared.visits
+    def __init__(self, runner: Runner, ng_memory: Memories) -> None:
+        self._runner, self._elementary = runner, runner.prepared.elementary
         self.ng_memory = ng_memory
         # Elementary paths need far larger memories, which must not slow the ng calls.
         self._strict_memory = ng_memory.copy()
@@ -91,14 +90,14 @@ class Passes:
 
     def _greedy(self, task: Task) -> Rules:
         """Labels remember every visit, and are compared as if they remembered none."""
-        rules = self._runner.rules(task, self._visits.full_memory, carry_dropped=True)
+        rules = self._runner.rules(task, self._elementary, carry_dropped=True)
         return replace(rules, elementary=True)
 
     def exact(self, task: Task, harvest: Harvest, proper: bool) -> float:
         """Tighten the relaxation until its best path is one that was asked for."""
         runner = self._runner
         if proper:
-            self._strict_memory |= self.ng_memory
+            self._strict_memory.include(self.ng_memory)
         memory = self._strict_memory if proper else self.ng_memory
         whole, before = False, runner.search.meter.work
         while True:
@@ -119,7 +118,7 @@ class Passes:
             self._exact_work = runner.search.meter.work - before
         return min(task.threshold, harvest.least)
 
-    def _tighten(self, task: Task, found: Found, count: int, memory: BitSets | None) -> bool:
+    def _tighten(self, task: Task, found: Found, count: int, memory: Memories | None) -> bool:
         """Restore a resource that the first paths break, or forbid their cycles. False if sound."""
         count = min(count, len(found.cost))
         subgraph, walk = task.subgraph, found.walk(task.subgraph)
@@ -130,12 +129,9 @@ class Passes:
             return True
         if memory is None:
             return False
-        visits, arcs = self._visits, subgraph.arcs[found.arcs]
-        walk = Walk(found.start, arcs, len(visits.head))
-        cyclic = np.flatnonzero(walk.repeats(visits.head, visits.met, visits.full_memory)[:count])
-        return visits.grow(
-            memory, (subgraph.arcs[found.path(i)] for i in cyclic.tolist()), math.inf
-        )
+        cyclic = self._elementary.forbids(found.start, subgraph.arcs[found.arcs])[:count]
+        paths = (subgraph.arcs[found.path(i)] for i in np.flatnonzero(cyclic).tolist())
+        return memory.grow(paths, math.inf)
 
     def salvage(self, task: Task, harvest: Harvest) -> None:
         """Join the labels that there are, if a little more work does it."""
@@ -148,12 +144,13 @@ class Passes:
         """For each arc, a lower bound on the cost of a path through it, or infinity if too high."""
         runner = self._runner
         if request.proper:
-            self._strict_memory |= self.ng_memory
+            self._strict_memory.include(self.ng_memory)
             memory = self._strict_memory
         elif request.exact:
             memory = self.ng_memory
         else:
-            memory, task = self._visits.node_sets, replace(task, cuts=None)
+            visits = runner.prepared.visits
+            memory, task = Memories(visits, visits.node_sets), replace(task, cuts=None)
         while True:
             _, rules = runner.run(task, runner.rules(task, memory), whole=True, tighter=True)
             through = runner.search.costs_through()

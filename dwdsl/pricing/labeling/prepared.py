@@ -6,6 +6,7 @@ import numpy as np
 
 from dwdsl.arrays import Bools, Floats, Ints, Sparse, ints, starts
 from dwdsl.pricing.labeling import resources
+from dwdsl.pricing.labeling.memories import Memories
 from dwdsl.pricing.labeling.resources import Arcs
 from dwdsl.pricing.labeling.visits import Visits
 from dwdsl.structure.network import Network
@@ -29,6 +30,7 @@ class Prepared:
         self.visits = Visits(
             self._visit_sets(), tail, head, self.inner, _may_recur(rank[tail], rank[head], rank)
         )
+        self.elementary = Memories(self.visits, self.visits.full_memory)
 
         first = tail == network.source
         steps = [

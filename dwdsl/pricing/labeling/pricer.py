@@ -18,13 +18,14 @@ from dwdsl.budget import Budget
 from dwdsl.mip import Mip
 from dwdsl.pricing.labeling.cuts import CutTables
 from dwdsl.pricing.labeling.harvest import Harvest
+from dwdsl.pricing.labeling.memories import Memories
 from dwdsl.pricing.labeling.passes import Passes
 from dwdsl.pricing.labeling.prepared import Prepared
 from dwdsl.pricing.labeling.resources import CONSUMPTION, LOWER, UPPER
-from dwdsl.pricing.labeling.rules import LabelingSettings
 from dwdsl.pricing.labeling.runs import Found, Runner, Task
 from dwdsl.pricing.labeling.subgraph import BucketArcs, Subgraph
 from dwdsl.pricing.protocol import Column, Paths, Priced, Rank1Cut, Request, Restrictions
+from dwdsl.settings import LabelingSettings
 from dwdsl.structure.network import Network
 
 _LABELS_PER_PATH = 20  # enumeration gives up beyond these, and a reserve
@@ -37,9 +38,8 @@ class LabelingPricer:
     ) -> None:
         self.mip, self.network = mip, network
         self.settings = settings or LabelingSettings()
-        self.work = 0
+        self.work = self.labels = 0  # of the last call
         self._prepared = prepared = Prepared(network)
-        self._visits = prepared.visits
         self._runner = Runner(prepared, self.settings)
         self._cuts = CutTables(prepared)
         self._subgraphs: list[Subgraph] = []
@@ -48,7 +48,8 @@ class LabelingPricer:
         if len(np.unique(lengths[prepared.inner[network.tail] & prepared.inner[network.head]])) < 2:
             lengths = prepared.steps[prepared.main, :, CONSUMPTION]
         size = 0 if prepared.stray_cycles else self.settings.neighbours
-        self._passes = Passes(self._runner, self._visits.nearest(lengths, size))
+        memories = Memories.nearest(prepared.visits, lengths, size, self.settings.arc_memories)
+        self._passes = Passes(self._runner, memories)
 
     def accepts(self, request: Request) -> bool:
         restrictions, points = request.restrictions, self.network.arc_points
@@ -142,7 +143,8 @@ class LabelingPricer:
                     replace(
                         rules,
                         resources=ints([*rules.resources, *runner.dropped()]),
-                        memory=np.full_like(self._passes.ng_memory, 2**64 - 1),
+                        memory=np.full_like(rules.memory, 2**64 - 1),
+                        arc_memory=None,
                     ),
                     by_visits,
                     max_paths,
@@ -159,12 +161,10 @@ class LabelingPricer:
     def forbid(self, columns: Sequence[Column], force: bool = False) -> bool:
         paths = [column.path for column in columns if column.path is not None and not column.proper]
         cap = math.inf if force else self.settings.max_neighbours
-        return self._visits.grow(self._passes.ng_memory, paths, cap)
+        return self._passes.ng_memory.grow(paths, cap)
 
     def admits(self, columns: Sequence[Column]) -> Bools:
-        return ~self._walk(columns).repeats(
-            self._visits.head, self._visits.met, self._passes.ng_memory
-        )
+        return ~self._passes.ng_memory.forbids(*_flattened(columns))
 
     def cut_coefficients(
         self, cuts: Sequence[Rank1Cut], columns: Sequence[Column] | Paths
@@ -174,14 +174,8 @@ class LabelingPricer:
         elif any(column.path is None for column in columns):
             raise ValueError("only a column with a path has a coefficient in a rank-1 cut")
         else:
-            walk = self._walk(columns)
+            walk = Walk(*_flattened(columns), self.network.num_arcs)
         return self._cuts.coefficients(cuts, walk)
-
-    def _walk(self, columns: Sequence[Column]) -> Walk:
-        nothing: Ints = ints([])
-        paths = [nothing if column.path is None else column.path for column in columns]
-        arcs = ints(np.concatenate([nothing, *paths]))
-        return Walk(starts([len(path) for path in paths]), arcs, self.network.num_arcs)
 
     @contextmanager
     def _call(self, request: Request, budget: Budget) -> Iterator[Task]:
@@ -193,7 +187,7 @@ class LabelingPricer:
         try:
             yield Task(subgraph, subgraph.points.dot(request.cost), cuts, request.threshold)
         finally:
-            self.work = meter.work
+            self.work, self.labels = meter.work, self._runner.labels
             if meter.allocated > _BYTES_KEPT:
                 self._runner.search = Search()
 
@@ -204,6 +198,12 @@ class LabelingPricer:
                 return subgraph
         self._subgraphs = [Subgraph(self._prepared, self.mip, restrictions), *self._subgraphs[:2]]
         return self._subgraphs[0]
+
+
+def _flattened(columns: Sequence[Column]) -> tuple[Ints, Ints]:
+    nothing: Ints = ints([])
+    paths = [nothing if column.path is None else column.path for column in columns]
+    return starts([len(path) for path in paths]), ints(np.concatenate([nothing, *paths]))
 
 
 def _least_by_column(matrix: Sparse, by_row: Floats) -> Floats:

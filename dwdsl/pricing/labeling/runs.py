@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,11 @@ from dwdsl._labeling import Search
 from dwdsl._paths import Walk
 from dwdsl._states import States
 from dwdsl.arrays import Floats, Ints, ints, ranges, starts
+from dwdsl.pricing.labeling.memories import Memories
 from dwdsl.pricing.labeling.prepared import Prepared
-from dwdsl.pricing.labeling.rules import LabelingSettings, Rules
+from dwdsl.pricing.labeling.rules import Rules
 from dwdsl.pricing.labeling.subgraph import Subgraph
-from dwdsl.pricing.labeling.visits import BitSets
+from dwdsl.settings import LabelingSettings
 
 _MAX_BUCKETS = 1 << 18
 
@@ -56,6 +58,7 @@ class Runner:
     def __init__(self, prepared: Prepared, settings: LabelingSettings) -> None:
         self.prepared, self.settings = prepared, settings
         self.search = Search()
+        self.labels = 0  # stored by the runs of this call
         self._optional = [r for r in range(prepared.counter) if r != prepared.main]
         self._whole_run = False  # whether the kernel holds one from this call
         self._counting = prepared.main == prepared.counter
@@ -66,7 +69,7 @@ class Runner:
 
     def next_call(self, exact: bool) -> None:
         self._calls += exact
-        self._whole_run = False
+        self._whole_run, self.labels = False, 0
 
     def dropped(self) -> list[int]:
         lazy = self._optional if self.settings.lazy_resources else []
@@ -76,7 +79,7 @@ class Runner:
         self._stays_until[resource] = self._calls + self._stay[resource]
         self._stay[resource] *= 2
 
-    def rules(self, task: Task, memory: BitSets, carry_dropped: bool = False) -> Rules:
+    def rules(self, task: Task, memory: Memories, carry_dropped: bool = False) -> Rules:
         """With `carry_dropped`, labels respect dropped resources but are not compared on them."""
         prepared, settings = self.prepared, self.settings
         dropped = self.dropped()
@@ -85,10 +88,15 @@ class Runner:
         if self._counting and prepared.main != prepared.counter:
             compared.append(prepared.counter)
         layers = min(settings.layers, _MAX_BUCKETS // prepared.everything.num_nodes)
+        # All labels at a node have forgotten the same sets, unless arcs forget too.
+        selective = "none" if memory.links is None else settings.selective
         return Rules(
             resources=ints(compared + dropped if carry_dropped else compared),
             compared=len(compared),
-            memory=memory,
+            memory=memory.nodes,
+            arc_memory=memory.of_arcs(task.subgraph.arcs),
+            set_based=selective in ("set_based", "both"),
+            pairwise=selective in ("pairwise", "both"),
             cuts=task.cuts,
             symmetric=False,
             span=prepared.span or (-1.0, 1.0),
@@ -97,6 +105,7 @@ class Runner:
             bidirectional=settings.bidirectional,
             completion_bounds=settings.completion_bounds,
             shortcuts=settings.shortcuts,
+            fork_after=settings.fork_after if settings.threads > 1 else math.inf,
         )
 
     def oriented(self, task: Task, rules: Rules) -> tuple[Floats, Rules]:
@@ -142,6 +151,7 @@ class Runner:
                 rules, resources=resources, compared=rules.compared + 1, max_sweeps=2**31 - 1
             )
             return self.run(task, counted, whole=whole, arcs_per_node=arcs_per_node)
+        self.labels += self.search.labels
         self._whole_run = whole and rules.completion_bounds
         return costs, used
 

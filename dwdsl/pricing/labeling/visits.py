@@ -1,8 +1,8 @@
-"""Visit sets as bits, and the ng memories over them (Baldacci, Mingozzi and Roberti, 2011)."""
+"""Visit sets as bits, and the nodes and arcs at which a path meets them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,6 @@ def bit_sets(rows: Ints, members: Ints, height: int, width: int) -> BitSets:
     bits = np.zeros((height, (width + 63) // 64), np.uint64)
     np.bitwise_or.at(bits, (rows, members >> 6), np.uint64(1) << (members & 63).astype(np.uint64))
     return bits
-
-
-def _members(bits: BitSets) -> Ints:
-    return np.flatnonzero(np.unpackbits(bits.astype("<u8").view(np.uint8), bitorder="little"))
 
 
 def split_by_node(sets: Sparse, ends: Ints, inner: Bools) -> tuple[Sparse, Bools]:
@@ -55,7 +51,7 @@ class Visits:
             distinct.setdefault((nodes.tobytes(), arcs.tobytes()), (nodes, arcs))
 
         self.count = len(distinct)
-        self.tail, self.head = tail, head
+        self.tail, self.head, self._inner = tail, head, inner
         at_nodes = Sparse.from_rows(
             [(v, np.ones(len(v))) for v, _ in distinct.values()], len(inner)
         )
@@ -76,10 +72,16 @@ class Visits:
         self.full_memory: BitSets = np.repeat(everything, len(inner), axis=0)
         self.only_at_nodes = not (self.arc_sets & everything).any()
 
-    def nearest(self, lengths: Floats, size: int) -> BitSets:
-        """Memories of the `size` sets to which each node has the shortest round trip."""
-        if size >= self.count:
-            return self.full_memory.copy()
+    @cached_property
+    def link(self) -> Ints:
+        """A number for each arc, the same for those between two nodes. The ends count as one."""
+        n = len(self._inner)
+        place = np.where(self._inner, np.arange(n), n)
+        low, high = np.sort([place[self.tail], place[self.head]], axis=0)
+        return np.unique(low * (n + 1) + high, return_inverse=True)[1]
+
+    def round_trips(self, lengths: Floats) -> Floats:
+        """Nodes by sets: the length of the way there and back, and -1 for a node's own sets."""
         n = len(self.node_sets)
         lengths = lengths - lengths.min(initial=0)
         far = 4 * lengths.max(initial=0) + 1
@@ -89,24 +91,4 @@ class Visits:
                 np.minimum.at(distance, (here[met.entry_rows], met.index), lengths[met.entry_rows])
         trips = out + back
         trips[self._at_nodes.entry_rows, self._at_nodes.index] = -1
-        chosen = np.argsort(trips, axis=1, kind="stable")[:, :size].ravel()
-        memory = bit_sets(np.repeat(np.arange(n), size), chosen, n, self.count)
-        return memory & self.full_memory | self.node_sets
-
-    def grow(self, memory: BitSets, paths: Iterable[Ints], cap: float) -> bool:
-        """Have each cycle's nodes remember the set that it repeats, if all have room for it."""
-        grew = False
-        for path in paths:
-            nodes = self.head[path]
-            position, bit = np.divmod(_members(self.met[path]), 64 * memory.shape[1])
-            seen: dict[int, int] = {}
-            for now, member in zip(position.tolist(), bit.tolist()):
-                if member in seen:
-                    word, mask = member >> 6, np.uint64(1 << (member & 63))
-                    cycle = nodes[seen[member] : now]
-                    forgetful = cycle[memory[cycle, word] & mask == 0]
-                    if (np.bitwise_count(memory[forgetful]).sum(axis=1) < cap).all():
-                        memory[forgetful, word] |= mask
-                        grew |= len(forgetful) > 0
-                seen[member] = now
-        return grew
+        return trips

@@ -10,8 +10,9 @@ import pytest
 from dwdsl.arrays import floats, ints
 from dwdsl.budget import Budget, LimitReached
 from dwdsl.pricing import protocol
-from dwdsl.pricing.labeling import LabelingPricer, LabelingSettings
+from dwdsl.pricing.labeling import LabelingPricer
 from dwdsl.pricing.protocol import Column, Rank1Cut, Request, Restrictions
+from dwdsl.settings import LabelingSettings
 from tests.pricing.labeling import networks
 from tests.pricing.labeling.networks import Case, build, resource
 
@@ -59,7 +60,9 @@ def test_it_offers_every_protocol():
 def test_a_switch_changes_the_work_and_not_the_answer(switch):
     works = np.zeros(2)
     for case in (timed(1, 16, 25), timed(2, 16), networks.symmetric(4, 14)):
-        pricers = pricer_for(case, neighbours=3), pricer_for(case, neighbours=3, **switch)
+        # What a selective rule overlooks of the ng-paths depends on the order of the labels.
+        usual = {"neighbours": 3, "selective": "none"}
+        pricers = pricer_for(case, **usual), pricer_for(case, **usual, **switch)
         for cuts, proper in itertools.product((0, 12), (False, True)):
             request = case.request(cuts=cuts, proper=proper)
             one, other = (pricer.price(request, Budget()).bound for pricer in pricers)
@@ -76,9 +79,59 @@ def test_a_switch_changes_the_work_and_not_the_answer(switch):
 def test_symmetry_is_found_however_the_load_is_written(seed):
     case = networks.symmetric(seed, 20)
     request = case.request()
-    halved, whole = pricer_for(case), pricer_for(case, symmetry=False)
+    halved, whole = (pricer_for(case, symmetry=on, selective="none") for on in (True, False))
     assert halved.price(request, Budget()).bound == whole.price(request, Budget()).bound
     assert halved.work < 0.8 * whole.work
+
+
+@pytest.mark.parametrize("rule", ["set_based", "pairwise", "both"])
+def test_a_selective_rule_finds_the_elementary_optimum_with_fewer_labels(rule):
+    labels = np.zeros(2)
+    for seed in range(4):
+        case = timed(seed, 18)
+        request = case.request(cuts=4 * (seed % 2), proper=True)
+        pricers = [
+            pricer_for(case, neighbours=2, selective=selective) for selective in ("none", rule)
+        ]
+        plain, selective = (pricer.price(request, Budget()).bound for pricer in pricers)
+        assert selective == pytest.approx(plain)
+        labels += [pricer.labels for pricer in pricers]
+    assert labels[1] < labels[0]
+
+
+def test_arc_memories_forbid_a_cycle_only_on_its_own_arcs():
+    arcs = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 1), (1, 3), (3, 2), (2, 4), (1, 5)]
+    head = ints(arcs)[:, 1]
+    sets = [np.flatnonzero(head == v) for v in range(1, 5)]
+    case = Case(*build(6, arcs, np.ones(len(arcs)), [], sets), np.random.default_rng(0))
+    cycle, shuffled = (
+        Column(None, None, path=ints(path), proper=False)
+        for path in ([0, 1, 2, 3, 4, 8], [0, 5, 6, 7, 4, 8])
+    )
+    for by_arc in (False, True):
+        pricer = pricer_for(case, neighbours=0, arc_memories=by_arc)
+        assert pricer.admits([cycle, shuffled]).all()
+        assert pricer.forbid([cycle])
+        assert pricer.admits([cycle, shuffled]).tolist() == [False, by_arc]
+
+
+@pytest.mark.parametrize("max_work", [math.inf, 20_000])
+def test_two_threads_give_the_paths_and_the_work_of_one(max_work):
+    case = timed(5)
+    requests = [
+        case.request(cuts=cuts, proper=proper, max_columns=20, max_work=max_work)
+        for cuts, proper in itertools.product((0, 6), (False, True))
+    ]
+
+    def answers(pricer):
+        for request in requests:
+            priced = pricer.price(request, Budget())
+            yield priced.bound, [column.path.tolist() for column in priced.columns], pricer.work
+
+    one = list(answers(pricer_for(case)))
+    assert any(bound == -math.inf for bound, _, _ in one) == (max_work < math.inf)
+    for fork_after in (0, 3000):
+        assert list(answers(pricer_for(case, threads=2, fork_after=fork_after))) == one
 
 
 def test_the_same_calls_give_the_same_answers():
@@ -135,9 +188,10 @@ def test_elementary_calls_leave_the_ng_memories_alone():
     assert pricer.price(request, Budget()).bound == pytest.approx(relaxed.bound)
 
 
-def test_memories_grow_past_their_cap_only_by_force():
+@pytest.mark.parametrize("by_arc", [False, True])
+def test_memories_grow_past_their_cap_only_by_force(by_arc):
     case = timed(5)
-    pricer = pricer_for(case, neighbours=2, max_neighbours=2)
+    pricer = pricer_for(case, neighbours=2, max_neighbours=1, arc_memories=by_arc)
     columns = pricer.price(case.request(), Budget()).columns
     assert not pricer.forbid(columns)
     assert pricer.admits(columns).all()

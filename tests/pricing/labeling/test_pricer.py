@@ -9,23 +9,28 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dwdsl.budget import Budget
-from dwdsl.pricing.labeling import LabelingPricer, LabelingSettings
+from dwdsl.pricing.labeling import LabelingPricer
 from dwdsl.pricing.protocol import Column
+from dwdsl.settings import LabelingSettings
 from tests.pricing.labeling import networks
 from tests.pricing.labeling.networks import any_case, cost_of, point, priced_paths
 
 seeds = st.integers(0, 2**31)
 
 
-def pricer_for(case):
+def pricer_for(case, **fixed):
     """Small memories, so that even small networks have ng-paths that are not elementary."""
     rng = case.rng
     chosen = LabelingSettings(
         neighbours=int(rng.integers(4)),
         layers=int(rng.choice([1, 2, 7, 64])),
         bound_rounds_after=rng.choice([0, math.inf]),
+        arc_memories=bool(rng.integers(2)),
+        selective=rng.choice(["none", "set_based", "pairwise", "both"]),
+        threads=int(rng.choice([1, 1, 1, 2])),
+        fork_after=0,
     )
-    return LabelingPricer(case.mip, case.network, chosen)
+    return LabelingPricer(case.mip, case.network, replace(chosen, **fixed))
 
 
 def random_request(case, **fields):
@@ -93,7 +98,8 @@ def test_ng_pricing_is_exact_over_the_walks_that_it_admits(seed):
     time = networks.resource(rng.integers(2, 5, len(arcs)), rng.integers(0, 6, 6)[head], 17)
     sets = [np.flatnonzero(head == v) for v in range(1, 5)]
     case = networks.Case(*networks.build(6, arcs, rng.integers(0, 6, len(arcs)), [time], sets), rng)
-    pricer, request = pricer_for(case), case.request(cuts=2)
+    pricer, request = pricer_for(case, selective="none"), case.request(cuts=2)
+    pricer.forbid(pricer.price(request, Budget()).columns, force=True)
     walks = networks.all_paths(case.network, cycles=True)
     admitted = pricer.admits([Column(None, None, path=np.array(walk)) for walk in walks])
     best = min(cost_of(case.network, request, walk) for walk, ok in zip(walks, admitted) if ok)
