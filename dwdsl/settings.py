@@ -39,9 +39,11 @@ class Settings:
     fixing: bool = True
     bucket_arcs: bool = True
     enumeration: bool = True
+    listed_mip: bool = True
     capacity_cuts: bool = True
     rank1_cuts: bool = True
     local_search: bool = True
+    lagrangian_heuristic: bool = True
     compact_mip: bool = True
     dynamic_ng: bool = True
     ryan_foster: bool = True

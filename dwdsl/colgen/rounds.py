@@ -107,6 +107,8 @@ class Pricing:
     ) -> Round:
         """Look for the points whose value is below their class's threshold."""
         space, reduced = self.space, duals.reduced(cost)
+        if domain.points is not None:
+            return self._inspect(domain, duals, reduced, thresholds)
         if space.num_classes >= _MANY and (batch := self.batch(domain)):
             return self._price_batch(batch, domain, duals, reduced, thresholds)
         subproblems = domain.subproblems
@@ -163,6 +165,30 @@ class Pricing:
         owner = np.flatnonzero(minima < thresholds)
         columns = Columns.of_points(self.space, owner, points.take_rows(owner))
         return Round(duals, reduced, columns, np.ones(len(owner), bool), minima, minima, True)
+
+    def listed_costs(self, domain: Domain, duals: Duals, reduced: Floats) -> Floats:
+        """Of the domain's listed points; infinite for those that it bars."""
+        listed, forms = domain.points, duals.forms
+        assert listed is not None
+        self.work += 5 + len(listed) / 500
+        costs = listed.costs(reduced, forms.subsets, duals.values[forms.subset_rows])
+        return np.where(domain.admitted_points, costs, math.inf)
+
+    def _inspect(self, domain: Domain, duals: Duals, reduced: Floats, thresholds: Floats) -> Round:
+        """Each class's best point, and the best few of all."""
+        listed, costs = domain.points, self.listed_costs(domain, duals, reduced)
+        assert listed is not None
+        minima = np.full(self.space.num_classes, math.inf)
+        np.minimum.at(minima, listed.owner, costs)
+        found = np.flatnonzero(costs < thresholds[listed.owner])
+        gains = costs[found] - duals.convexity[listed.owner[found]]
+        found = found[np.argsort(gains, kind="stable")]
+        best = np.zeros(len(found), bool)
+        best[np.unique(listed.owner[found], return_index=True)[1]] = True
+        chosen = best | (np.arange(len(found)) < _COLUMNS)
+        found = found[chosen]
+        columns = Columns.of_points(self.space, listed.owner[found], listed.points.take_rows(found))
+        return Round(duals, reduced, columns, best[chosen], minima, minima, True)
 
     def _penalty(self, k: int, request: Request, column: Column) -> float:
         pricer = self.pricers[k]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from dwdsl import tolerances
 from dwdsl.arrays import Bools, Floats, Sparse, floats, ints, sums
 from dwdsl.master.columns import Columns
+from dwdsl.master.listed import ListedPoints
 from dwdsl.master.rows import Box, Row
 from dwdsl.master.space import Space
 from dwdsl.pricing.listed import ListedPaths
@@ -42,6 +43,7 @@ class Domain:
     cells: Mapping[int, tuple[Box, ...]] = field(default_factory=dict)
     bucket_arcs: Mapping[int, object] = field(default_factory=dict)
     listed: Mapping[int, ListedPaths] = field(default_factory=dict)
+    points: ListedPoints | None = None  # of knapsacks; the decisions since may bar some
 
     @staticmethod
     def whole(space: Space) -> Domain:
@@ -70,7 +72,7 @@ class Domain:
 
     def with_split(self, k: int, cell: Box, parts: tuple[Box, Box]) -> Domain:
         others = tuple(box for box in self.cells_of(k) if box != cell)
-        return replace(self, cells={**self.cells, k: others + parts})
+        return replace(self, cells={**self.cells, k: others + parts}, points=None)
 
     def with_taken(self, columns: Columns, weights: Floats) -> Domain:
         copies = sums(columns.owner, weights, len(self.most))
@@ -118,7 +120,12 @@ class Domain:
                 found.append(Subproblem(k, cell, Restrictions(lower, upper, *known)))
         return found
 
-    def admits(self, columns: Columns) -> Bools:
+    @cached_property
+    def admitted_points(self) -> Bools:
+        assert self.points is not None
+        return self.admits(self.points)
+
+    def admits(self, columns: Columns | ListedPoints) -> Bools:
         admitted = self.open[columns.owner] & self._within_bounds(columns)
         if self.pairs:
             sides, together = self._pair_forms
@@ -126,7 +133,7 @@ class Domain:
             admitted &= np.where(together, (held == 0) | (held == 3), held != 3).all(axis=1)
         return admitted
 
-    def _within_bounds(self, columns: Columns) -> Bools:
+    def _within_bounds(self, columns: Columns | ListedPoints) -> Bools:
         """Only tightened bounds count: an ng-path may well use a binary twice."""
         space, points, count = self.space, columns.points, len(columns)
         lower = np.where(self.lower > space.lower, self.lower, -math.inf)

@@ -11,7 +11,15 @@ import numpy as np
 from dwdsl.arrays import Floats, Ints, Sparse, floats, ints
 from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Subproblem
-from dwdsl.master.rows import CountRow, LinearRow, Rank1Row, Row, in_box
+from dwdsl.master.rows import (
+    CountRow,
+    LinearRow,
+    Rank1Row,
+    Row,
+    SubsetRow,
+    in_box,
+    subset_coefficients,
+)
 from dwdsl.master.space import Space
 from dwdsl.pricing.labeling import LabelingPricer
 from dwdsl.pricing.protocol import Rank1Cut
@@ -39,6 +47,10 @@ class Forms:
         numbered = list(enumerate(added, self.first_added))
         self.counts = [(i, row) for i, row in numbered if isinstance(row, CountRow)]
         self.rank1 = _rank1_by_class(numbered)
+        self.subsets = tuple(row for row in added if isinstance(row, SubsetRow))
+        self.subset_rows = ints([i for i, row in numbered if isinstance(row, SubsetRow)])
+        if self.subsets:
+            self.subset_coefficients = subset_coefficients(self.subsets, space.size)
         free = np.full(space.num_classes, math.inf)
         # The convexity rows get their limits from the domain.
         self.lower = np.concatenate((space.row_lower, -free, [row.lower for row in added]))
@@ -52,6 +64,8 @@ class Forms:
             dense[:, i] = in_box(columns, row.owner, row.box)
         for mine, rows, block in self.rank1_coefficients(columns):
             dense[np.ix_(mine, rows)] = block
+        if self.subsets:
+            dense[:, self.subset_rows] = self.subset_coefficients(columns.points)
         return dense
 
     def entries(self, columns: Columns) -> Sparse:
@@ -125,4 +139,6 @@ class Duals:
             reduced -= self.values[i] * in_box(columns, row.owner, row.box)
         for mine, rows, block in self.forms.rank1_coefficients(columns):
             reduced[mine] -= block @ self.values[rows]
+        if (forms := self.forms).subsets:
+            reduced -= forms.subset_coefficients(columns.points) @ self.values[forms.subset_rows]
         return reduced

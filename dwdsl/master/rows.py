@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dwdsl.arrays import Bools, Floats, Ints
+from dwdsl.arrays import Bools, Floats, Ints, Sparse, floats
 from dwdsl.master.columns import Columns
 from dwdsl.pricing.protocol import Rank1Cut
 
@@ -46,7 +46,25 @@ class Rank1Row:
     key: Hashable = None  # its rows and multipliers: equal for cuts that differ in memory only
 
 
-Row = LinearRow | CountRow | Rank1Row
+@dataclass(frozen=True, eq=False)
+class SubsetRow:
+    """A rank-1 cut over points: a linear form, divided and rounded down. It needs them listed."""
+
+    index: Ints
+    numerators: Floats
+    denominator: int
+    upper: float
+    lower: float = -math.inf
+
+
+Row = LinearRow | CountRow | Rank1Row | SubsetRow
+
+
+def subset_coefficients(cuts: Sequence[SubsetRow], size: int) -> Callable[[Sparse], Floats]:
+    """A function from points, of `size` variables, to points by cuts."""
+    forms = Sparse.from_rows([(cut.index, cut.numerators) for cut in cuts], size).transposed
+    denominators = floats([cut.denominator for cut in cuts])
+    return lambda points: np.floor(points.times(forms) / denominators)
 
 
 def in_box(columns: Columns, owner: int, box: Box) -> Bools:

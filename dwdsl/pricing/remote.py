@@ -6,12 +6,14 @@ fails or takes too long is simply priced again here.
 
 from __future__ import annotations
 
+import math
 import queue
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -20,9 +22,14 @@ from dwdsl.mip import Mip
 from dwdsl.pricing import worker
 from dwdsl.pricing.protocol import Priced, Request
 
-_PATIENCE = 5.0  # seconds of silence, beyond the longest job, before pricing goes on here
+_PATIENCE = 5.0  # seconds of silence, beyond the longest task, before pricing goes on here
 _FAILURES = 8  # in a row, before the executor is given up
 _POLL = 0.05
+# Dask takes some 20 ms of processor time for a task, so shorter jobs than this travel together.
+_DASK_TASK = 0.4
+
+_Task = tuple[int, ...]  # the positions of its jobs
+_Orders = Sequence[tuple[worker.Order, Mip | None]]
 
 
 def check_executor(executor: Any) -> None:
@@ -46,18 +53,22 @@ class _Executor:
         return False
 
     def window(self) -> float:
-        """How many jobs to have under way."""
-        return float("inf")
+        """How many tasks to have under way."""
+        return math.inf
 
-    def submit(self, order: worker.Order, mip: Mip | None) -> Any:
-        return self._executor.submit(worker.price, order, mip)
+    def tasks(self, seconds: Sequence[float]) -> list[_Task]:
+        """The longest first, for jobs that last took so long."""
+        return [(i,) for i in sorted(range(len(seconds)), key=lambda i: -seconds[i])]
+
+    def submit(self, orders: _Orders) -> Any:
+        return self._executor.submit(worker.price, orders)
 
 
 class _Dask(_Executor):
     def __init__(self, client: Any) -> None:
         super().__init__(client)
         self._deliveries: list[Any] = []  # Dask drops a task whose future nobody holds
-        self._threads, self._counted_at = dict[str, int](), -float("inf")
+        self._threads, self._counted_at = dict[str, int](), -math.inf
 
     def broadcast(self, solve: str, blocks: Mapping[int, Mip]) -> bool:
         self.window()
@@ -72,8 +83,23 @@ class _Dask(_Executor):
             self._threads, self._counted_at = self._executor.nthreads(), time.monotonic()
         return 2 * max(sum(self._threads.values()), 1)
 
-    def submit(self, order: worker.Order, mip: Mip | None) -> Any:
-        return self._executor.submit(worker.price, order, mip, pure=False)
+    def tasks(self, seconds: Sequence[float]) -> list[_Task]:
+        """A task takes half a worker's share of what is left, so the last ones even things out."""
+        if math.inf in seconds:
+            return super().tasks(seconds)
+        tasks, left, threads = list[list[int]](), sum(seconds), max(sum(self._threads.values()), 1)
+        room, shortest = 0.0, min(_DASK_TASK, left / threads)
+        for (i,) in super().tasks(seconds):
+            if not room > seconds[i] / 2:
+                tasks.append([])
+                room = max(left / threads / 2, shortest)
+            tasks[-1].append(i)
+            room, left = room - seconds[i], left - seconds[i]
+        return [tuple(task) for task in tasks]
+
+    def submit(self, orders: _Orders) -> Any:
+        # Dask would search a plain list for tasks of its own.
+        return self._executor.submit(partial(worker.price, orders), key=f"price-{uuid.uuid4().hex}")
 
 
 class Remote:
@@ -86,7 +112,7 @@ class Remote:
         self._mips, self._expected = mips, expected
         self._solve = uuid.uuid4().hex
         self._sent: set[int] = set()
-        self._seconds: dict[int, float] = {}
+        self._seconds: dict[tuple[int, bool], float] = {}  # by class, and whether it was exact
         self._failures, self._longest, self._silence = 0, 0.0, 0.0
 
     def price(
@@ -98,43 +124,54 @@ class Remote:
     ) -> list[Priced]:
         """`here` prices a job in this process. `meanwhile` is other work, done while they start."""
         self._asked |= bool(jobs)
-        longest_first = sorted(range(len(jobs)), key=lambda i: -self._seconds.get(jobs[i][0], 0.0))
-        waiting, running = deque(longest_first), dict[int, Any]()
+        seconds = [self._seconds.get((k, request.exact), math.inf) for k, request in jobs]
+        waiting, running = deque(self._workers.tasks(seconds)), dict[_Task, Any]()
         answers: dict[int, Priced] = {}
-        finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+        finished: queue.SimpleQueue[_Task] = queue.SimpleQueue()
         try:
             self._submit(jobs, waiting, running, finished, budget)
             meanwhile()
             while len(answers) < len(jobs):
                 budget.check()
                 self._submit(jobs, waiting, running, finished, budget)
-                i = self._next(finished)
-                if i is None:
+                task = self._next(finished)
+                if task is None:
                     if self.failure or self._is_silent:
-                        i = waiting.pop() if waiting else next(reversed(running))
-                        answers[i] = here(*jobs[i])
-                        _cancel(running.pop(i, None))
-                elif i in running:
-                    k = jobs[i][0]
+                        task = waiting.pop() if waiting else next(reversed(running))
+                        answers |= {i: here(*jobs[i]) for i in task}
+                        _cancel(running.pop(task, None))
+                elif task in running:
                     try:
-                        reply = running.pop(i).result()
+                        replies = running.pop(task).result()
                     except Exception as error:
                         # If it is the block's fault or a limit, it comes up again, as itself.
-                        answers[i] = here(*jobs[i])
+                        answers |= {i: here(*jobs[i]) for i in task}
                         self._note_failure(error, self._failures + 1)
                         continue
-                    self._failures, self._silence = 0, 0.0
-                    if reply is None:
-                        self._sent.discard(k)
-                        waiting.appendleft(i)
-                    else:
-                        answers[i], self._seconds[k] = reply
-                        self._longest = max(self._longest, reply[1])
-                        self._answered = True
+                    answers |= self._read(jobs, task, replies)
+                    if lacking := tuple(i for i in task if i not in answers):
+                        waiting.appendleft(lacking)
         finally:
             for future in running.values():
                 _cancel(future)
         return [answers[i] for i in range(len(jobs))]
+
+    def _read(
+        self,
+        jobs: Sequence[tuple[int, Request]],
+        task: _Task,
+        replies: Sequence[tuple[Priced, float] | None],
+    ) -> dict[int, Priced]:
+        self._failures, self._silence, answers, total = 0, 0.0, {}, 0.0
+        for i, reply in zip(task, replies):
+            k, request = jobs[i]
+            if reply is None:
+                self._sent.discard(k)
+            else:
+                answers[i], self._seconds[k, request.exact] = reply
+                self._answered, total = True, total + reply[1]
+        self._longest = max(self._longest, total)
+        return answers
 
     def notes(self) -> list[str]:
         """A sentence if the executor was of less use than the user will have expected."""
@@ -148,7 +185,7 @@ class Remote:
     def _is_silent(self) -> bool:
         return self._silence > _PATIENCE + 2 * self._longest
 
-    def _next(self, finished: queue.SimpleQueue[int]) -> int | None:
+    def _next(self, finished: queue.SimpleQueue[_Task]) -> _Task | None:
         start = time.monotonic()
         try:
             return finished.get(not (self.failure or self._is_silent), _POLL)
@@ -159,9 +196,9 @@ class Remote:
     def _submit(
         self,
         jobs: Sequence[tuple[int, Request]],
-        waiting: deque[int],
-        running: dict[int, Any],
-        finished: queue.SimpleQueue[int],
+        waiting: deque[_Task],
+        running: dict[_Task, Any],
+        finished: queue.SimpleQueue[_Task],
         budget: Budget,
     ) -> None:
         try:
@@ -170,14 +207,17 @@ class Remote:
                 if self._workers.broadcast(self._solve, blocks):
                     self._sent.update(blocks)
             while waiting and not self.failure and len(running) < self._workers.window():
-                k, request = jobs[waiting[0]]
-                order = worker.Order.of(self._solve, k, self._mips[k], request, budget)
-                future = self._workers.submit(order, None if k in self._sent else self._mips[k])
-                future.add_done_callback(lambda _, i=waiting[0]: finished.put(i))
+                orders = [self._order(*jobs[i], budget) for i in waiting[0]]
+                future = self._workers.submit(orders)
+                future.add_done_callback(lambda _, task=waiting[0]: finished.put(task))
                 running[waiting.popleft()] = future
-                self._sent.add(k)
         except Exception as error:  # a broken pool, a closed client: each has its own
             self._note_failure(error, _FAILURES)
+
+    def _order(self, k: int, request: Request, budget: Budget) -> tuple[worker.Order, Mip | None]:
+        mip, is_new = self._mips[k], k not in self._sent
+        self._sent.add(k)
+        return worker.Order.of(self._solve, k, mip, request, budget), mip if is_new else None
 
     def _note_failure(self, error: Exception, count: int) -> None:
         self._failures = count

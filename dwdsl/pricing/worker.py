@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -85,14 +85,24 @@ def receive(solve: str, blocks: Mapping[int, Mip]) -> None:
     _keep(solve, blocks)
 
 
-def price(order: Order, mip: Mip | None) -> tuple[Priced, float] | None:
+def price(orders: Sequence[tuple[Order, Mip | None]]) -> list[tuple[Priced, float] | None]:
+    # After a fork, HiGHS would wait for ever for the helper threads that the parent's thread had.
+    with ThreadPoolExecutor(1, initializer=use_one_thread) as fresh:
+        return fresh.submit(_in_turn, orders).result()
+
+
+def _in_turn(orders: Sequence[tuple[Order, Mip | None]]) -> list[tuple[Priced, float] | None]:
+    budget = Budget(orders[0][0].seconds, orders[0][0].megabytes)
+    return [_price(order, mip, budget) for order, mip in orders]
+
+
+def _price(order: Order, mip: Mip | None, budget: Budget) -> tuple[Priced, float] | None:
     """The answer and the seconds that it took, or None if this worker lacks the block."""
     held = _keep(order.solve, {} if mip is None else {order.block: mip}).get(order.block)
     if held is None:
         return None
-    start, budget = time.monotonic(), Budget(order.seconds, order.megabytes)
+    start = time.monotonic()
     budget.check()
-    # After a fork, HiGHS would wait for ever for the helper threads that the parent's thread had.
-    with held.lock, ThreadPoolExecutor(1, initializer=use_one_thread) as fresh:
-        priced = fresh.submit(held.pricer.price, order.for_block(held.mip), budget).result()
+    with held.lock:
+        priced = held.pricer.price(order.for_block(held.mip), budget)
     return priced, time.monotonic() - start

@@ -15,15 +15,19 @@ from dataclasses import replace
 import numpy as np
 
 from dwdsl import tolerances
-from dwdsl.arrays import Floats
+from dwdsl.arrays import Floats, Sparse, ints
 from dwdsl.colgen.loop import Relaxation
 from dwdsl.colgen.rounds import Pricing, Round
 from dwdsl.master.domain import Domain
+from dwdsl.master.listed import ListedPoints
+from dwdsl.pricing.knapsack import KnapsackPricer
 from dwdsl.pricing.labeling import LabelingPricer
 from dwdsl.pricing.listed import ListedPaths
 from dwdsl.pricing.protocol import PricesVariables, Request
 from dwdsl.search.incumbent import Incumbent
 from dwdsl.settings import Settings
+
+_STEPS_PER_POINT = 200  # of the search that lists a knapsack
 
 
 class Fixing:
@@ -40,11 +44,13 @@ class Fixing:
         if round_ is None or not np.isfinite(thresholds).any():
             return domain
         space, budget = self._space, self._pricing.budget
-        if batch := self._pricing.batch(domain):
+        unused = np.full(space.size, -math.inf)
+        if domain.points is not None:
+            domain, used = self._shorten_list(domain, round_, thresholds)
+        elif batch := self._pricing.batch(domain):
             used, unused = batch.least_costs(round_.reduced, budget)
         else:
             domain, used = self._least_costs(domain, round_, thresholds)
-            unused = np.full(space.size, -math.inf)
         limit = np.append(thresholds, math.inf)[space.owner]
         free = self._fixable & (domain.lower == 0) & (domain.upper > 0) & np.isfinite(limit)
         if (useless := free & (used >= limit)).any():
@@ -52,6 +58,16 @@ class Fixing:
         if (needed := free & (unused >= limit)).any():
             domain = domain.with_bounds(np.flatnonzero(needed), lower=1)
         return domain
+
+    def _shorten_list(
+        self, domain: Domain, round_: Round, thresholds: Floats
+    ) -> tuple[Domain, Floats]:
+        assert domain.points is not None
+        costs = self._pricing.listed_costs(domain, round_.duals, round_.reduced)
+        left = domain.points[costs < thresholds[domain.points.owner]]
+        least = np.full(self._space.size, math.inf)
+        least[left.points.index] = -math.inf
+        return replace(domain, points=left), least
 
     def _least_costs(
         self, domain: Domain, round_: Round, thresholds: Floats
@@ -89,6 +105,25 @@ class Fixing:
                     break
                 listed[k] = ListedPaths(paths, pricer, request.restrictions.lower)
         return replace(domain, listed=listed) if len(listed) > len(domain.listed) else domain
+
+    def list_points(self, domain: Domain, relaxation: Relaxation, most: int) -> Domain:
+        """List the useful points of knapsack classes, if all together have at most so many."""
+        thresholds, round_ = self._thresholds(domain, relaxation), relaxation.certificate
+        space, parts, owner = self._space, [Sparse.empty(0, self._space.size)], list[int]()
+        requests = list(self._requests(domain, round_, thresholds)) if round_ else []
+        if len(requests) < max(len(domain.subproblems), 1):
+            return domain
+        for k, request in requests:
+            pricer, room = self._pricing.pricers[k], most - len(owner)
+            assert isinstance(pricer, KnapsackPricer)
+            request = replace(request, max_work=_STEPS_PER_POINT * most)
+            points = pricer.list_points(request, room, self._pricing.budget)
+            self._pricing.work += 3 + (room if points is None else points.height) / 50
+            if points is None:
+                return domain
+            parts.append(replace(points, index=points.index + space.offsets[k], width=space.size))
+            owner += [k] * points.height
+        return replace(domain, points=ListedPoints(ints(owner), Sparse.stack(parts)))
 
     def _thresholds(self, domain: Domain, relaxation: Relaxation) -> Floats:
         """Infinite for a class of which nothing can be said."""

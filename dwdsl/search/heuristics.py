@@ -14,7 +14,9 @@ from dwdsl.master.lp import Solution
 from dwdsl.search.direct import can_unroll
 from dwdsl.search.diving import Diving
 from dwdsl.search.incumbent import Incumbent
-from dwdsl.search.mips import Mips
+from dwdsl.search.knapsacks.assignment import Assignment
+from dwdsl.search.knapsacks.lagrangian import LagrangianHeuristic
+from dwdsl.search.mips import Mips, listed_columns
 from dwdsl.search.node import Node
 from dwdsl.search.routing.annealing import RouteHeuristic
 from dwdsl.search.routing.customers import Customers
@@ -25,10 +27,14 @@ _DIVING_SHARE, _LOCAL_SEARCH_SHARE, _MIP_SHARE, _NEIGHBOURHOOD_SHARE = 0.3, 0.3,
 # For HiGHS on the compact model, by whether pricing itself solves MIPs and no block has a twin.
 # In the first case it is as likely to finish as the tree is.
 _RIVAL_SHARES = {(True, True): 2.0, (True, False): 0.5, (False, True): 0.1, (False, False): 0.03}
+_RIVAL_NODES = {True: 500, False: 125}  # of its first turn, by the same
 _RIVAL_ROOT = 10  # the work of its root, for each variable
 _RIVAL_SIZE = 20_000  # variables; on more, its root alone would take too long
 # A MIP is slow to start, so an easy tree should be over before the first one.
 _MIP_DELAY = 8000
+# HiGHS finishes a node whose listed columns are at most so many, for this share of the work.
+_FEW_COLUMNS, _FINISHING_SHARE = 300, 0.5
+_LAGRANGIAN_SHARE = 0.2
 
 
 class Heuristics:
@@ -50,13 +56,17 @@ class Heuristics:
         self._routes = None
         if customers is not None and settings.local_search:
             self._routes = RouteHeuristic.of(customers, incumbent, budget, random)
+        self._repairs, self._vain_repairs = None, 0
+        if settings.lagrangian_heuristic and (assignment := Assignment.of(space)):
+            self._repairs = LagrangianHeuristic(assignment, main.pricing, incumbent, random)
+        self._finishing_work = 0.0
         self._mips = Mips(incumbent, budget, random)
         self._turn = 0
         self._mip_work = float(_MIP_DELAY)
         self._rival_work = _MIP_DELAY + _RIVAL_ROOT * float(space.size)
         single = (space.least == 1).all() and (space.most == 1).all()
         self._is_compact = single and not space.on_path.any()
-        self._rival_share = 0.0
+        self._rival_share, self._rival_nodes = 0.0, _RIVAL_NODES[main.pricing_is_slow]
         if settings.compact_mip and not space.on_path.any():
             self._rival_share = _RIVAL_SHARES[main.pricing_is_slow, bool(single)]
 
@@ -84,31 +94,45 @@ class Heuristics:
         if routes is not None and self._is_due(node, routes.work, _LOCAL_SEARCH_SHARE):
             with self._trying():
                 self._main.pool.add(routes.run(solution))
+        repairs, before = self._repairs, self._incumbent.value
+        if repairs and self._is_due(
+            node, repairs.work, _waning(_LAGRANGIAN_SHARE, self._vain_repairs)
+        ):
+            with self._trying():
+                repairs.run(node, solution)
+            self._vain_repairs = 0 if self._incumbent.value < before else self._vain_repairs + 1
         if self._incumbent.best is None:
             self.before_branching(root, node, solution)
 
     def before_branching(self, root: Domain, node: Node, solution: Solution) -> None:
         with self._trying():
+            self._finish(node)
             rival_is_due = self._is_due(node, self._rival_work, self._rival_share)
             if rival_is_due and can_unroll(root, _RIVAL_SIZE):
-                self._rival_work += self._mips.compact(root)
+                self._rival_work += self._mips.compact(root, self._rival_nodes)
+                self._rival_nodes *= 4
             if self._incumbent.best is None or self._rival_share < 1:
                 self._dive(node)
             share = _NEIGHBOURHOOD_SHARE if self._is_compact else _MIP_SHARE
             if self._is_due(node, self._mip_work, share):
                 self._solve_mip(root, node, solution)
 
+    def _finish(self, node: Node) -> None:
+        due = self._is_due(node, self._finishing_work, _FINISHING_SHARE)
+        columns = listed_columns(node.domain, _FEW_COLUMNS) if due else None
+        if columns is not None and self._settings.listed_mip:
+            self._finishing_work += self._mips.listed(node, columns)
+
     def _is_due(self, node: Node, work: float, share: float) -> bool:
         return not self._incumbent.prunes(node.bound) and work <= share * self._main.work
 
     def _dive(self, node: Node) -> None:
-        """The share shrinks while dives find nothing better."""
         generation, restarted = self._diving.generation, False
         if self._is_compact and node.depth:
             # Branching has made better choices than the restarts of an old dive would.
             self._dives = iter(())
         while self._settings.diving and self._is_due(
-            node, generation.work, _DIVING_SHARE / min(1 + self._vain_dives / 4, 5)
+            node, generation.work, _waning(_DIVING_SHARE, self._vain_dives)
         ):
             before = self._incumbent.value
             if next(self._dives, False) is not False:
@@ -125,3 +149,8 @@ class Heuristics:
         elif settings.restricted_master and node.duals is not None:
             columns = self._main.master.columns + self._main.pool.columns
             self._mip_work += self._mips.restricted_master(root, columns, node.duals)
+
+
+def _waning(share: float, vain_runs: int) -> float:
+    """A share shrinks while its heuristic finds nothing better."""
+    return share / min(1 + vain_runs / 4, 5)

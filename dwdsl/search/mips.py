@@ -1,4 +1,4 @@
-"""Heuristics that hand a smaller MIP to HiGHS, on a budget of nodes."""
+"""Handing a smaller MIP to HiGHS, on a budget of nodes: for a solution, or to finish a node."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Domain
 from dwdsl.master.forms import Duals, Forms
 from dwdsl.master.lp import Solution
+from dwdsl.master.space import Space
 from dwdsl.mip import Mip
 from dwdsl.search.direct import offer_compact
 from dwdsl.search.incumbent import Incumbent
 from dwdsl.search.integrality import fractional, integer_points
+from dwdsl.search.node import Node
 from dwdsl.search.unrolled import Unrolled
 
 # What a MIP costs before its first pivot, and for each, in pivots of the master.
@@ -49,12 +51,28 @@ def extensive_mip(domain: Domain, forms: Forms, columns: Columns) -> Mip:
     )
 
 
+def listed_columns(domain: Domain, most: int) -> Columns | None:
+    """All that a better solution can use, if enumeration has listed them and they are so few."""
+    space = domain.space
+    if (listed := domain.points) is not None:
+        chosen = np.flatnonzero(domain.admitted_points)
+        if len(chosen) > most:
+            return None
+        return Columns.of_points(space, listed.owner[chosen], listed.points.take_rows(chosen))
+    lists = domain.listed
+    if len(lists) < space.num_classes or domain.cells or sum(map(len, lists.values())) > most:
+        return None
+    owners = [k for k, each in lists.items() for _ in range(len(each))]
+    paths = [each.paths.column(i) for each in lists.values() for i in range(len(each))]
+    columns = Columns.of(space, owners, paths)
+    return columns[domain.admits(columns)]
+
+
 class Mips:
-    """Each heuristic returns its work."""
+    """Each way returns its work."""
 
     def __init__(self, incumbent: Incumbent, budget: Budget, random: np.random.Generator) -> None:
         self._incumbent, self._budget, self._random = incumbent, budget, random
-        self._nodes = _THOROUGH  # for the next try on the whole compact model
 
     def restricted_master(self, root: Domain, columns: Columns, duals: Duals) -> float:
         """The master as a MIP over the generated columns of least reduced cost."""
@@ -64,13 +82,27 @@ class Mips:
         reduced = duals.on(forms).reduced_costs(columns, space.cost)
         columns = columns[np.argsort(reduced, kind="stable")[: 4 * forms.size + 400]]
         answer = self._solve(extensive_mip(root, forms, columns), 100, None)
-        if answer.objective < self._incumbent.value and len(answer.x):
-            own, weights = np.split(answer.x, [space.num_own])
-            weights = np.where(columns.ray, weights, np.round(weights))
-            solution = Solution(answer.objective, own, columns[weights > 0], weights[weights > 0])
-            if found := integer_points(space, solution):
-                self._incumbent.offer(*found)
+        self._offer_weights(space, columns, answer)
         return _work(answer)
+
+    def listed(self, node: Node, columns: Columns) -> float:
+        """The master as a MIP over all columns that a better solution can use. Its bound holds."""
+        domain, incumbent, cutoff = node.domain, self._incumbent, self._incumbent.cutoff
+        mip = extensive_mip(domain, Forms(domain.space, (*domain.rows, *node.cuts)), columns)
+        answer = self._solve(mip, _THOROUGH - 1, None, objective_bound=cutoff)
+        if self._offer_weights(domain.space, columns, answer):
+            node.bound = max(node.bound, incumbent.round_up(min(answer.bound, cutoff)))
+        return _work(answer)
+
+    def _offer_weights(self, space: Space, columns: Columns, answer: Answer) -> bool:
+        """False if the answer claims a better solution that is none."""
+        if not (answer.objective < self._incumbent.value and len(answer.x)):
+            return True
+        own, weights = np.split(answer.x, [space.num_own])
+        weights = np.where(columns.ray, weights, np.round(weights))
+        solution = Solution(answer.objective, own, columns[weights > 0], weights[weights > 0])
+        found = integer_points(space, solution)
+        return found is not None and self._incumbent.offer(*found)
 
     def neighbourhood(self, root: Domain, solution: Solution) -> float:
         """The compact model, less the integer variables on which the LP and the incumbent agree.
@@ -84,13 +116,12 @@ class Mips:
         values = floats(np.round(sums[agreed]))
         return self._solve_compact(root.with_bounds(np.flatnonzero(agreed), values, values), 200)[1]
 
-    def compact(self, root: Domain) -> float:
-        """What fixing has left of the compact model, with more nodes each time. Its bound holds."""
-        incumbent, (bound, work) = self._incumbent, self._solve_compact(root, self._nodes)
+    def compact(self, root: Domain, nodes: int) -> float:
+        """What fixing has left of the compact model. Its bound holds."""
+        incumbent, (bound, work) = self._incumbent, self._solve_compact(root, nodes)
         # The tree is left to prove infeasibility, since it can say why.
         if bound < math.inf or incumbent.best is not None:
             incumbent.floor = max(incumbent.floor, incumbent.round_up(bound))
-        self._nodes *= 4
         return work
 
     def _solve_compact(self, domain: Domain, nodes: int) -> tuple[float, float]:
@@ -110,9 +141,10 @@ class Mips:
             return None
         return np.concatenate([best.own, *(points[0][0] for points in best.points)])
 
-    def _solve(self, mip: Mip, nodes: int, start: Floats | None) -> Answer:
+    def _solve(self, mip: Mip, nodes: int, start: Floats | None, **options: float) -> Answer:
         seed = int(self._random.integers(2**31 - 1))
         highs = Highs(mip, mip_max_nodes=nodes, random_seed=seed, mip_feasibility_tolerance=1e-7)
+        highs.set(**options)
         if nodes < _THOROUGH:
             highs.set(**_BRIEF)
         highs.max_polls = 20 * nodes  # a dive over unbounded integers never counts as a node

@@ -9,20 +9,20 @@ import numpy as np
 from dwdsl.colgen.loop import ColumnGeneration, Relaxation
 from dwdsl.master.columns import Columns
 from dwdsl.master.lp import Solution
-from dwdsl.master.rows import Rank1Row
+from dwdsl.master.rows import Rank1Row, SubsetRow
 from dwdsl.pricing.pricers import STEPS_PER_PIVOT
 from dwdsl.pricing.protocol import RelaxesElementarity
+from dwdsl.search.cutting import Cutting
 from dwdsl.search.fixing import Fixing
 from dwdsl.search.incumbent import Incumbent
 from dwdsl.search.node import Node
 from dwdsl.search.routing.customers import Customers
-from dwdsl.search.routing.cutting import Cutting
 from dwdsl.settings import Settings
 from dwdsl.stats import Stopwatch
 
 # Fixing and enumeration are tried again when the gap has shrunk to these shares.
 _REFIX, _RETRY = 0.9, 0.75
-_MOST_LISTED = 100_000
+_MOST_PATHS, _MOST_POINTS = 100_000, 30_000  # of a list
 # Exact pricing that passes this work, in pivots, has its last round of rank-1 cuts rolled back.
 _TOO_SLOW = 40_000
 
@@ -39,18 +39,20 @@ class Tightening:
         self._master, self._pricing = generation.master, generation.pricing
         self._incumbent, self._watch, self._settings = incumbent, watch, settings
         self._fixing = Fixing(generation.pricing, incumbent, settings)
-        self._cutting = Cutting(customers, self._pricing.budget, settings) if customers else None
+        space = generation.master.space
+        self._cutting = Cutting(space, customers, self._pricing.budget, settings)
+        self._has_customers = customers is not None
+        self._only_knapsacks = {each.pricer for each in space.classes} == {"knapsack"}
         self._by_visits = customers is not None and customers.by_visits
-        self._has_paths = bool(generation.master.space.on_path.any())
+        self._has_paths = bool(space.on_path.any())
         self._fixed_at = self._listing_failed_at = math.inf  # gaps
 
     def begin(self, node: Node) -> None:
         self._fixed_at = math.inf
         if not self._takes_rank1_cuts(node):
-            node.cuts = tuple(cut for cut in node.cuts if not isinstance(cut, Rank1Row))
+            node.cuts = tuple(c for c in node.cuts if not isinstance(c, Rank1Row | SubsetRow))
         self._pricing.max_work = math.inf
-        if self._cutting:
-            self._cutting.begin(node)
+        self._cutting.begin(node)
 
     def step(self, node: Node, relaxation: Relaxation) -> bool:
         """Whether the node has changed so that its LP must be solved again."""
@@ -74,16 +76,20 @@ class Tightening:
             return
         self._fixed_at = gap
         node.domain = self._fixing.fix(node.domain, relaxation)
-        if settings.enumeration and self._has_paths and gap < _RETRY * self._listing_failed_at:
+        if not settings.enumeration or gap >= _RETRY * self._listing_failed_at:
+            return
+        if self._has_paths:
             domain, work = node.domain, STEPS_PER_PIVOT * (2000 + 5 * self._pricing.exact_work)
             node.domain = self._fixing.enumerate(
-                domain, relaxation, self._by_visits, _MOST_LISTED, work
+                domain, relaxation, self._by_visits, _MOST_PATHS, work
             )
-            if not node.domain.listed:
-                self._listing_failed_at = gap
+        elif self._only_knapsacks and node.domain.points is None:
+            node.domain = self._fixing.list_points(node.domain, relaxation, _MOST_POINTS)
+        if not node.domain.listed and node.domain.points is None:
+            self._listing_failed_at = gap
 
     def _cut(self, node: Node, solution: Solution) -> bool:
-        if not self._cutting:
+        if not self._has_customers and node.domain.points is None:
             return False
         gap = min(self._incumbent.cutoff - node.value, 0.02 * abs(node.value))
         affordable = node.domain.listed or self._pricing.exact_work < _TOO_SLOW / 4
@@ -100,7 +106,6 @@ class Tightening:
         return not node.domain.cells
 
     def roll_back(self, node: Node) -> None:
-        assert self._cutting is not None
         self._cutting.roll_back(node)
         self._pricing.max_work = math.inf
         self._master.enter(node.domain, node.cuts)

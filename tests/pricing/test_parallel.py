@@ -7,6 +7,7 @@ import threading
 import warnings
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -88,12 +89,13 @@ class Inline(Executor):
             0,
         )
 
-    def submit(self, function, order, mip):
+    def submit(self, function, orders):
+        ((_, mip),) = orders
         self.blocks, self.jobs = self.blocks + (mip is not None), self.jobs + 1
         future, own = Future(), worker._solves
         worker._solves = self.rng.choice(self.held)
         try:
-            future.set_result(function(order, mip))
+            future.set_result(function(orders))
         finally:
             worker._solves = own
         return future
@@ -177,7 +179,7 @@ def test_a_worker_keeps_to_the_time_limit():
     block = dwdsl.reformulate(plants(2, 21))._decomposition.classes[0].block.mip
     request = Request(block.cost, Restrictions(block.lower, block.upper))
     with pytest.raises(LimitReached):
-        worker.price(worker.Order.of("late", 0, block, request, Budget(0)), block)
+        worker.price([(worker.Order.of("late", 0, block, request, Budget(0)), block)])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
@@ -216,6 +218,15 @@ def test_dask_gives_the_same_even_if_it_loses_a_worker(model, expected):
         assert not process.is_alive()
     found, message = outcome(model, executor=client)
     assert found == expected and "The executor failed" in message
+
+
+@pytest.mark.parametrize(("seconds", "count"), [([0.002] * 12, 2), ([3.0] * 4, 4), ([], 0)])
+def test_short_jobs_share_a_dask_task(seconds, count):
+    dask = remote._Dask(SimpleNamespace(nthreads=lambda: {"one": 1, "other": 1}))
+    dask.window()
+    tasks = dask.tasks(seconds)
+    assert sorted(i for task in tasks for i in task) == list(range(len(seconds)))
+    assert len(tasks) == count
 
 
 def test_wrong_options(model, monkeypatch):

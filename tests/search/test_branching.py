@@ -8,7 +8,13 @@ from dwdsl.search import node_solver
 from models import bin_packing, coloring, facility_location, gap, lot_sizing, p_median
 from tests.solved import annotated, by_highs, satisfies, without
 
-HEURISTICS = ("diving", "restricted_master", "neighbourhood_search", "compact_mip")
+HEURISTICS = (
+    "diving",
+    "lagrangian_heuristic",
+    "restricted_master",
+    "neighbourhood_search",
+    "compact_mip",
+)
 
 
 def even_corners():

@@ -4,6 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dwdsl
+from dwdsl.api import solve_with
+from dwdsl.options import Options
+from dwdsl.search import heuristics
+from dwdsl.settings import LabelingSettings, Settings
 from models import cvrp, vrptw
 from tests.search.listing import least_cost, routes
 from tests.solved import annotated, by_highs, satisfies, value, without
@@ -117,3 +121,27 @@ def test_columns_are_the_routes_in_the_model():
         assert all(x.value == pytest.approx(amount) for x, amount in column.values.items())
         stops += heads[:-1]
     assert sorted(stops) == list(instance.customers)
+
+
+def test_highs_finishes_a_node_whose_routes_are_listed(harder, monkeypatch):
+    monkeypatch.setattr(heuristics, "_FEW_COLUMNS", float("inf"))
+    finished, branched = (without(harder[0], *CUTS, *off) for off in ((), ("listed_mip",)))
+    assert finished.objective == branched.objective == pytest.approx(harder[1])
+    assert finished.stats.nodes == 1 < branched.stats.nodes
+
+
+@pytest.mark.parametrize(
+    "labeling",
+    [
+        LabelingSettings(neighbours=2, arc_memories=False),
+        LabelingSettings(neighbours=2, selective="none"),
+        LabelingSettings(neighbours=2, selective="set_based"),
+        LabelingSettings(neighbours=2, selective="pairwise"),
+        LabelingSettings(neighbours=2, selective="both", symmetry=False, fork_after=0),
+    ],
+    ids=["nodes", "arcs", "set_based", "pairwise", "both"],
+)
+def test_each_kind_of_memory_leaves_the_optimum(harder, labeling):
+    chosen = Settings(labeling=labeling, local_search=False)
+    result = solve_with(harder[0], Options(threads=2), chosen)
+    assert (result.objective, result.bound) == pytest.approx((harder[1], harder[1]))

@@ -29,7 +29,9 @@ def warm_duals(master: Master, pricing: Pricing, target: float, start: Duals | N
     domain, forms, space = master.domain, master.forms, master.space
     own = slice(space.num_own)
     limits = np.concatenate((domain.most, domain.lower[own], domain.upper[own]))
-    if not np.isfinite(limits).all() or (batch := pricing.batch(domain)) is None:
+    if domain.points is not None or not np.isfinite(limits).all():
+        return None
+    if (batch := pricing.batch(domain)) is None:
         return None
     lower, upper = master.lower.copy(), master.upper.copy()
     lower[forms.convexity], upper[forms.convexity] = -math.inf, math.inf

@@ -142,6 +142,8 @@ class OuterLoop:
             held = self.inactive & (domain.lower == 0) & (domain.upper > 0)
             for k in domain.listed:  # a list of paths has no network to make smaller
                 held[self._space.part(k)] = False
+            if domain.points is not None:
+                held[self._space.num_own :] = False
             in_blocks = np.flatnonzero(held & (self._space.owner >= 0))
             narrowed = domain.with_bounds(in_blocks, upper=0) if len(in_blocks) else domain
             self._narrowed = domain, narrowed, held

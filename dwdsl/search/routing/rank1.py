@@ -2,51 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
-from dwdsl._rank1_cuts import Separator, remember
+from dwdsl._rank1_cuts import remember
 from dwdsl.arrays import Bools, Floats, Ints, ints, starts
 from dwdsl.budget import Budget
 from dwdsl.master.lp import Solution
 from dwdsl.master.rows import Rank1Row, Row
 from dwdsl.pricing.protocol import Rank1Cut
+from dwdsl.search.rank1 import CUTS_PER_ROW, Key, violated
 from dwdsl.search.routing.customers import ABSENT, Customers
 
 Memory = Literal["nodes", "arcs", "full"]
-_Tuple = tuple[int, ...]
-
-# The numerators and the denominator of the multipliers on 4 and 5 rows that no others dominate.
-_MULTIPLIERS: tuple[tuple[_Tuple, int], ...] = (
-    ((2, 1, 1, 1), 3),
-    ((1, 1, 1, 1, 1), 3),
-    ((1, 1, 1, 1, 1), 2),
-    ((2, 2, 1, 1, 1), 4),
-    ((3, 1, 1, 1, 1), 4),
-    ((3, 2, 2, 1, 1), 5),
-    ((2, 2, 2, 1, 1), 3),
-    ((3, 3, 2, 2, 1), 4),
-)
-_VIOLATION = 0.02  # the least that is worth a row
-
-
-class Key(NamedTuple):
-    customers: tuple[int, ...]  # in rising order
-    numerators: tuple[int, ...]
-    denominator: int
 
 
 class Rank1Cuts:
-    """Memories are worked out on places: the customers, any other inner node, and the two ends.
+    """Memories are worked out on places: the customers, any other inner node, and the two ends."""
 
-    A round gives a customer `per_customer` cuts at most, since cuts that crowd on a few customers
-    repeat each other and multiply the labels there.
-    """
-
-    def __init__(self, customers: Customers, per_customer: int = 6) -> None:
-        self._customers, self._per_customer = customers, per_customer
+    def __init__(self, customers: Customers) -> None:
+        self._customers = customers
         self._eligible = np.flatnonzero(customers.once & customers.has_visit_sets)
         self._width = width = len(customers) + 2
         self._heads, self._pairs, self._all_arcs = {}, {}, {}
@@ -76,7 +53,7 @@ class Rank1Cuts:
         for key in self._violated(start, places, weights, budget, max_rows):
             if len(cuts) >= limit:
                 break
-            if any(load[i] >= self._per_customer for i in key.customers):
+            if any(load[i] >= CUTS_PER_ROW for i in key.rows):
                 continue
             budget.check()
             known = old.get(key)
@@ -84,7 +61,7 @@ class Rank1Cuts:
             row = self._row(key, pairs)
             if known is None or _memory_size(row) > _memory_size(known):
                 cuts.append(row)
-                for i in key.customers:
+                for i in key.rows:
                     load[i] += 1
         return cuts
 
@@ -101,38 +78,13 @@ class Rank1Cuts:
         count = len(weights)
         cells = places * count + np.repeat(np.arange(count), np.diff(start))
         visits = np.bincount(cells, minlength=self._width * count).reshape(self._width, count)
-        # Customers on the same columns give the same cuts, and one on a single column gives none.
-        useful = self._eligible[visits[self._eligible].sum(axis=1) > 1].tolist()
-        distinct = sorted({visits[i].tobytes(): i for i in reversed(useful)}.values())
-        if not distinct:
-            return []
-        visits = visits[distinct]
-        repeats = (visits // 2 @ weights).tolist()
-        singles = [(value, (i,)) for i, value in enumerate(repeats) if value >= _VIOLATION]
-        separator = Separator(visits, weights, budget)
-        found: list[tuple[_Tuple, int, Sequence[tuple[float, _Tuple]]]] = [((1,), 2, singles)]
-        if max_rows >= 3:
-            found.append(((1, 1, 1), 2, separator.triples(1 + _VIOLATION)))
-        for numerators, denominator in _MULTIPLIERS:
-            if len(numerators) <= max_rows:
-                least = sum(numerators) // denominator + _VIOLATION
-                best = separator.search(numerators, denominator, least)
-                found.append((numerators, denominator, best))
-        scores = {}
-        for numerators, denominator, cuts in found:
-            upper = sum(numerators) // denominator
-            for value, rows in cuts:
-                members, parts = zip(*sorted(zip([distinct[i] for i in rows], numerators)))
-                # More rows mean a larger memory and a denser row.
-                score = (value - upper) / (len(rows) * max(upper, 1)) ** 0.5
-                scores[Key(members, parts, denominator)] = round(score, 9)
-        return sorted(scores, key=scores.__getitem__, reverse=True)
+        return violated(visits, self._eligible, weights, budget, max_rows)
 
     def _memory(
         self, key: Key, known: Rank1Row | None, start: Ints, places: Ints, memory: Memory
     ) -> Bools:
         """The pairs of places whose arcs the cut remembers."""
-        members, numerator = list(key.customers), np.zeros(self._width, np.int64)
+        members, numerator = list(key.rows), np.zeros(self._width, np.int64)
         numerator[members] = key.numerators
         pairs = np.zeros((self._width, self._width), bool)
         for k, part in known.parts.items() if known else ():
@@ -146,13 +98,13 @@ class Rank1Cuts:
         return pairs
 
     def _row(self, key: Key, pairs: Bools | None) -> Rank1Row:
-        parts, members, numerators = {}, list(key.customers), ints(key.numerators)
+        parts, members, numerators = {}, list(key.rows), ints(key.numerators)
         for k, arcs in self._all_arcs.items():
             sets = self._customers.visit_set[k, members]
             if (served := sets != ABSENT).any():
                 memory = arcs if pairs is None else np.flatnonzero(pairs.ravel()[self._pairs[k]])
                 parts[k] = Rank1Cut(sets[served], numerators[served], key.denominator, memory)
-        return Rank1Row(parts, float(sum(key.numerators) // key.denominator), key=key)
+        return Rank1Row(parts, key.upper, key=key)
 
 
 def _memory_size(row: Rank1Row) -> int:

@@ -113,6 +113,8 @@ def test_arc_memories_forbid_a_cycle_only_on_its_own_arcs():
         assert pricer.admits([cycle, shuffled]).all()
         assert pricer.forbid([cycle])
         assert pricer.admits([cycle, shuffled]).tolist() == [False, by_arc]
+        full = pricer_for(case, neighbours=0, max_neighbours=1, arc_memories=by_arc)
+        assert not full.forbid([cycle])
 
 
 @pytest.mark.parametrize("max_work", [math.inf, 20_000])
@@ -188,10 +190,9 @@ def test_elementary_calls_leave_the_ng_memories_alone():
     assert pricer.price(request, Budget()).bound == pytest.approx(relaxed.bound)
 
 
-@pytest.mark.parametrize("by_arc", [False, True])
-def test_memories_grow_past_their_cap_only_by_force(by_arc):
+def test_memories_grow_past_their_cap_only_by_force():
     case = timed(5)
-    pricer = pricer_for(case, neighbours=2, max_neighbours=1, arc_memories=by_arc)
+    pricer = pricer_for(case, neighbours=2, max_neighbours=2, arc_memories=False)
     columns = pricer.price(case.request(), Budget()).columns
     assert not pricer.forbid(columns)
     assert pricer.admits(columns).all()

@@ -6,6 +6,8 @@ from dwdsl import tolerances
 from dwdsl.budget import Budget
 from dwdsl.master.lp import Solution
 from dwdsl.master.rows import Rank1Row, Row
+from dwdsl.master.space import Space
+from dwdsl.search.knapsacks.subset_rows import SubsetRows
 from dwdsl.search.node import Node
 from dwdsl.search.routing.capacity import CapacityCuts
 from dwdsl.search.routing.customers import Customers
@@ -21,9 +23,12 @@ _MOST_CUTS = 400
 
 
 class Cutting:
-    def __init__(self, customers: Customers, budget: Budget, settings: Settings) -> None:
-        self._capacity = CapacityCuts(customers) if settings.capacity_cuts else None
-        self._rank1 = Rank1Cuts(customers) if settings.rank1_cuts else None
+    def __init__(
+        self, space: Space, customers: Customers | None, budget: Budget, settings: Settings
+    ) -> None:
+        self._capacity = CapacityCuts(customers) if customers and settings.capacity_cuts else None
+        self._rank1 = Rank1Cuts(customers) if customers and settings.rank1_cuts else None
+        self._subsets = SubsetRows(space) if settings.rank1_cuts and not customers else None
         self._budget = budget
         self._stage = 0
         self._before: tuple[float, tuple[Row, ...]] | None = None  # the last round
@@ -61,6 +66,8 @@ class Cutting:
             found += self._rank1.separate(
                 solution, present, self._budget, _RANK1_CUTS, rows, memory
             )
+        if self._subsets and rows and node.domain.points is not None:
+            found += self._subsets.separate(solution, self._budget, _RANK1_CUTS, rows)
         return found
 
     def roll_back(self, node: Node) -> None:

@@ -1,0 +1,1 @@
+"""What the tree adds for models whose blocks are all knapsacks."""
