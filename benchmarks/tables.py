@@ -55,7 +55,9 @@ def comparison(rows: Sequence[Row], solvers: Sequence[str]) -> str:
     peers = [solver for solver in solvers if solver not in ours]
     references = [*peers, _BEST] if len(peers) > 1 else peers
     ratios = [(solver, peer) for solver in ours for peer in references]
-    details = ["objective", "bound", "nodes", "iterations"] if len(solvers) == 1 else []
+    details = (
+        ["objective", "bound", "root_bound", "nodes", "iterations"] if len(solvers) == 1 else []
+    )
     header = ["instance", "optimum", *solvers, *(f"{a} / {b}" for a, b in ratios), *details]
     parts = []
     for group, members in groupby(rows, lambda row: row.case.group):

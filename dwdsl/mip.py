@@ -37,6 +37,9 @@ class Mip:
     def without_cost(self) -> Mip:
         return replace(self, cost=np.zeros(self.num_variables))
 
+    def relaxed(self) -> Mip:
+        return replace(self, integer=np.zeros(self.num_variables, bool))
+
     def violated_variables(self, x: Floats) -> Bools:
         """Which values are outside their bounds or their domain."""
         slack = tolerances.FEASIBILITY

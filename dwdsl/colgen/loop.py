@@ -46,7 +46,7 @@ class ColumnGeneration:
     ) -> None:
         """With `proper` it prices true points only, and no ng-paths."""
         self.stabilization = Choice(space, settings, budget)
-        self.master = Master(space, settings.dense_simplex, self.stabilization.penalises)
+        self.master = Master(space, settings.dense_simplex, self.stabilization.may_penalise)
         self.pool = pool
         self.pricing = Pricing(space, space.pricers, budget, proper, settings.batching)
         self.outer: OuterLoop | None = None  # if set, it prices, over the active variables only

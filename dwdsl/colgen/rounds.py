@@ -25,7 +25,7 @@ from dwdsl.pricing.protocol import Column, RelaxesElementarity, Request
 # How many columns a round may bring, over all subproblems.
 _COLUMNS = 60
 # From this many classes on, one column of each makes a good round.
-_MANY = 4
+MANY_CLASSES = 4
 
 
 class PricingTooSlow(Exception):
@@ -109,7 +109,7 @@ class Pricing:
         space, reduced = self.space, duals.reduced(cost)
         if domain.points is not None:
             return self._inspect(domain, duals, reduced, thresholds)
-        if space.num_classes >= _MANY and (batch := self.batch(domain)):
+        if space.num_classes >= MANY_CLASSES and (batch := self.batch(domain)):
             return self._price_batch(batch, domain, duals, reduced, thresholds)
         subproblems = domain.subproblems
         rewards = [duals.reward(subproblem) for subproblem in subproblems]

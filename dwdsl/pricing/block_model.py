@@ -42,10 +42,6 @@ def pair_rows(pairs: tuple[Pair, ...], width: int) -> tuple[Floats, Floats, Spar
     return lower, upper, Sparse.from_dense(dense)
 
 
-def relaxed(mip: Mip) -> Mip:
-    return replace(mip, integer=np.zeros(mip.num_variables, bool))
-
-
 def cost_scale(cost: Floats) -> float:
     """A power of two that lifts differences of 1e-7 clear of HiGHS's absolute tolerances.
 
@@ -141,7 +137,7 @@ class RecessionCone:
         no_floor, no_ceiling = mip.row_lower == -math.inf, mip.row_upper == math.inf
         if self._model is None:
             cone = replace(
-                relaxed(mip),
+                mip.relaxed(),
                 row_lower=np.where(no_floor, -math.inf, 0.0),
                 row_upper=np.where(no_ceiling, math.inf, 0.0),
             )

@@ -85,12 +85,8 @@ class KnapsackPricer:
     def least_costs(self, request: Request, budget: Budget) -> Floats:
         return self.least_costs_both_ways(request, budget)[0]
 
-    def least_costs_without(self, request: Request, budget: Budget) -> Floats:
-        """As `least_costs`, over the points in which each variable is zero."""
-        return self.least_costs_both_ways(request, budget)[1]
-
     def least_costs_both_ways(self, request: Request, budget: Budget) -> tuple[Floats, Floats]:
-        """`least_costs` and `least_costs_without`, for the work of one."""
+        """`least_costs`, and the same over the points in which each variable is zero."""
         self._require(request)
         used, unused = np.empty(len(request.cost)), np.empty(len(request.cost))
         care = int(request.exact) * (1 + request.proper)

@@ -13,7 +13,7 @@ from dwdsl.budget import Budget
 from dwdsl.errors import NumericalError
 from dwdsl.highs import Answer, Status
 from dwdsl.mip import Mip
-from dwdsl.pricing.block_model import BlockModel, RecessionCone, cheapest_columns, relaxed
+from dwdsl.pricing.block_model import BlockModel, RecessionCone, cheapest_columns
 from dwdsl.pricing.protocol import Column, Priced, Request, Restrictions
 
 
@@ -32,7 +32,7 @@ class LpPricer:
     """Keeps one LP, so that each call starts from the basis of the call before."""
 
     def __init__(self, mip: Mip) -> None:
-        self._mip = relaxed(mip)
+        self._mip = mip.relaxed()
         self._continuous = not (mip.integer & (mip.lower < mip.upper)).any()
         self._integer = mip.integer
         self._model = BlockModel(self._mip)

@@ -43,7 +43,7 @@ def compact_bound(decomposition: Decomposition, seconds: float) -> Bound:
     rewritten = decomposition.rewritings and not _has_copies(decomposition)
     mip = problem.mip if rewritten else _aggregated(decomposition)
     try:
-        lp = Highs(replace(mip, integer=np.zeros_like(mip.integer)))
+        lp = Highs(mip.relaxed())
         return Bound(problem.user_value(lp.solve(Budget(seconds)).bound), True)
     except (LimitReached, NumericalError):
         return Bound(problem.user_value(-math.inf), False)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +43,7 @@ def solve_directly(domain: Domain, incumbent: Incumbent, budget: Budget) -> floa
 
 def _solve(compact: Unrolled, incumbent: Incumbent, budget: Budget) -> float:
     mip = compact.mip
-    relaxed = Highs(replace(mip, integer=np.zeros_like(mip.integer))).solve(budget)
+    relaxed = Highs(mip.relaxed()).solve(budget)
     if relaxed.status is Status.INFEASIBLE:
         return math.inf
     if relaxed.status is Status.UNBOUNDED:

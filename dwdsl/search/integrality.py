@@ -107,7 +107,7 @@ def polished(mip: Mip, x: Floats, budget: Budget) -> Floats | None:
     """The best point with these values of the integer variables."""
     whole = np.round(x)
     lower, upper = np.where(mip.integer, whole, mip.lower), np.where(mip.integer, whole, mip.upper)
-    lp = replace(mip, lower=lower, upper=upper, integer=np.zeros_like(mip.integer))
+    lp = replace(mip, lower=lower, upper=upper).relaxed()
     answer = Highs(lp, primal_feasibility_tolerance=1e-9).solve(budget)
     return _rounded(answer.x, mip) if math.isfinite(answer.bound) else None
 

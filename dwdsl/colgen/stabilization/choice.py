@@ -11,6 +11,7 @@ import numpy as np
 from dwdsl import tolerances
 from dwdsl.arrays import floats
 from dwdsl.budget import Budget
+from dwdsl.colgen.rounds import MANY_CLASSES
 from dwdsl.colgen.stabilization.box import wide_width
 from dwdsl.colgen.stabilization.inequalities import NO_EDITS, Inequalities
 from dwdsl.colgen.stabilization.items import Misfit
@@ -23,12 +24,14 @@ from dwdsl.settings import Settings
 
 _INEQUALITIES = ("sdoi", "fdoi", "sfdoi")
 
+# A misprice costs MIP pricers a whole round, which a solve of so few rounds does not win back.
+_SHORT = 12
 # "auto" takes swaps in bin packing from this many items on.
 _MANY_ITEMS = 100
 # After so many rounds it looks at the routes in use.
 _TRIAL = 6
-# Routes with so many stops are long.
-_LONG = 8
+# Routes with so many stops are long, and with so many worth a penalised box by themselves.
+_LONG, _VERY_LONG = 8, 12
 # Customers are clustered when their neighbours are at most this far, against an even spread.
 _CLUSTERED, _NEIGHBOUR = 0.95, 5
 # Deriving the inequalities of a network is cubic in its nodes.
@@ -39,10 +42,17 @@ class Choice:
     def __init__(self, space: Space, settings: Settings, budget: Budget) -> None:
         self._space, self._budget, self._names = space, budget, settings.stabilization
         self.is_auto = "auto" in self._names
-        self.smooths = "smoothing" in self._names or (self.is_auto and settings.smoothing)
-        self.tries_volume = self.is_auto and settings.volume
+        # Where a round brings many good columns, they do more than steadier duals would.
+        self._is_rich = _has_rich_rounds(space)
+        steadies = self.is_auto and not self._is_rich
+        self.smooths = "smoothing" in self._names or (steadies and settings.smoothing)
+        is_dear = any(each.pricer == "mip" for each in space.classes)
+        self.smooths_after = _SHORT if is_dear and "smoothing" not in self._names else 0
+        self.tries_volume = steadies and settings.volume
         self._may_choose_aids = self.is_auto and settings.dual_aids
         self.penalises = "box" in self._names
+        self._is_routing = space.num_classes == 1 and bool(space.on_path.any())
+        self.may_penalise = self.penalises or (self._may_choose_aids and self._is_routing)
         self.wide = wide_width(space)
         self.used_volume = self.used_narrow_box = False
         self.aids: Aids | None = None
@@ -77,7 +87,7 @@ class Choice:
         """Items that differ in weight alone have duals in the order of their weights."""
         space = self._space
         if space.on_path.any():
-            self._is_on_trial = space.num_rows <= _MOST_CUSTOMERS and space.num_classes == 1
+            self._is_on_trial = self._is_routing and space.num_rows <= _MOST_CUSTOMERS
         elif space.num_classes == 1 and space.classes[0].pricer == "knapsack":
             knapsack = space.classes[0].structure
             alike = not space.cost[space.part(0)][knapsack.items].any()
@@ -109,6 +119,8 @@ class Choice:
             self._take_swaps(reason)
             if self.aids is None and _spread(self._inequalities) <= _CLUSTERED:
                 self.aids, self._reason = Aids(sums=self._sums()), f"{reason}, in clusters"
+        if self.aids.sums if self.aids else length >= _VERY_LONG:
+            self.penalises, self._reason = True, self._reason or reason
 
     @cached_property
     def _inequalities(self) -> Inequalities:
@@ -140,8 +152,15 @@ class Choice:
         if aids and aids.sums:
             parts.append(f"sums of {len(aids.sums.items):,} rows")
         names = ", ".join(self._names)
+        if not parts and self.is_auto and self._is_rich:
+            return f"{names}: none, since each round brings many columns"
         said = names if parts in ([], [names]) else f"{names}: {', '.join(parts)}"
         return f"{said}, since {self._reason}" if self._reason else said
+
+
+def _has_rich_rounds(space: Space) -> bool:
+    kernels = all(each.pricer in ("labeling", "knapsack") for each in space.classes)
+    return kernels and space.num_classes < MANY_CLASSES
 
 
 def _spread(inequalities: Inequalities) -> float:

@@ -28,7 +28,7 @@ class Guide:
 
     def __init__(self, master: Master, choice: Choice, start: Duals | None = None) -> None:
         self._master = master
-        self._smoothing = Smoothing(start) if choice.smooths else None
+        self._smoothing = Smoothing(start, choice.smooths_after) if choice.smooths else None
 
     def solve(self, budget: Budget) -> Optimum | Status:
         return self._master.solve(budget)
@@ -92,6 +92,8 @@ class Stages(Guide):
         optimum, target = (self._relaxed or self._master).solve(budget), self._target
         if self._awaits_aids and isinstance(optimum, Optimum):
             self._choice.observe(self._master, optimum)
+            if self._choice.penalises and not self._soft:
+                self._soft = PenalisedBox(self._master, self._choice.wide, optimum.duals)
         if target and isinstance(optimum, Optimum) and optimum.is_feasible:
             noise = tolerances.REDUCED_COST + 100 * tolerances.ROUNDING * abs(target.objective)
             if abs(optimum.objective - target.objective) <= noise:

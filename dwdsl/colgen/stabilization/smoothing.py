@@ -17,7 +17,9 @@ from dwdsl.master.lp import Master, Optimum
 
 
 class Smoothing:
-    def __init__(self, centre: Duals | None = None) -> None:
+    def __init__(self, centre: Duals | None = None, delay: int = 0) -> None:
+        """For `delay` rounds it only watches."""
+        self._delay = delay
         self.factor = 0.5
         self._centre = centre
         self._value = -math.inf
@@ -27,7 +29,8 @@ class Smoothing:
         if self._value >= optimum.objective:
             # Heuristic pricing has overrated the centre.
             self._centre, self._value = None, -math.inf
-        for factor in (self.factor, self.factor**3):
+        self._delay -= 1
+        for factor in (self.factor, self.factor**3) if self._delay < 0 else ():
             if self._centre is not None and factor > 0.05:
                 values = factor * self._centre.values + (1 - factor) * optimum.duals.values
                 yield Duals(optimum.duals.forms, values)

@@ -45,6 +45,7 @@ class Passes:
                 (self._greedy(task), 8, 2),
                 (ng, 8, 2),
                 (ng, 16, 8),
+                (self._greedy(task), 16, 32),
             ):
                 self._narrow(task, harvest, rules, arcs_per_node, width)
                 if harvest.least < math.inf:

@@ -161,7 +161,7 @@ def test_a_method_saves_rounds_on_a_degenerate_master(stabilization):
     [
         (lambda: KNAPSACKS["location"](0), "the volume algorithm"),
         (lambda: annotated(bin_packing, bin_packing.generate(100)), "differ in weight only"),
-        (lambda: cvrp.build_two_index(cvrp.generate_degenerate(14), fleet="free"), "swaps"),
+        (lambda: cvrp.build_two_index(cvrp.generate_degenerate(20), fleet="free"), "swaps"),
     ],
 )
 def test_auto_says_what_it_chose(build, said, capsys):
