@@ -5,7 +5,7 @@ KERNELS := $(wildcard dwdsl/*.pyx dwdsl/*.pxd dwdsl/*.pxi dwdsl/*.h)
 INSTALL := $(BIN)/python -m pip install --quiet --editable '.[dev,docs]'
 COMPILE := $(BIN)/python setup.py --quiet build_ext --inplace
 
-.PHONY: demo test lint docs picture benchmark check-install clean
+.PHONY: demo test lint docs picture benchmark check-install sanitize clean
 
 demo: $(READY)
 	$(BIN)/python -m examples.demo
@@ -32,6 +32,10 @@ benchmark: $(READY)
 
 check-install: $(READY)
 	bash .ci/check-install wheel sdist git
+
+# The tests of the kernels, with bounds checks and gcc's address sanitizer.
+sanitize: $(READY)
+	bash .ci/sanitize
 
 clean:
 	rm -rf build dist site *.egg-info dwdsl/*.so $(READY)

@@ -41,9 +41,8 @@ cdef class TabuSearch:
         self.first, self.outlet_change = np.zeros(self.agents, np.int64), np.zeros(self.jobs)
         self.state = seed
 
-    def run(self, start, double penalty, int64_t steps, budget):
+    def run(self, start, double penalty, int64_t steps, int64_t max_work):
         """The agent of each job in the best assignment that fits, or None."""
-        cdef int64_t pause
         self.agent, self.least, self.step = start.copy(), INFINITY, 0
         self.excess, self.penalty = np.zeros(self.agents), np.full(self.agents, penalty)
         self.barred_until = np.full((self.jobs, self.agents), 2**62, np.int64)
@@ -51,15 +50,12 @@ cdef class TabuSearch:
             for agent in self.choices[job]:
                 if agent >= 0:
                     self.barred_until[job, agent] = 0
-        while self.step < steps:
-            budget.check()
-            pause = self.work + 4_000_000
-            with nogil:
-                while self.step < steps and self.work < pause:
-                    self.take_stock()
-                    self.find_outlets()
-                    self.make(self.best_move())
-                    self.step += 1
+        with nogil:
+            while self.step < steps and self.work < max_work:
+                self.take_stock()
+                self.find_outlets()
+                self.make(self.best_move())
+                self.step += 1
         return np.asarray(self.best).copy() if self.least < INFINITY else None
 
     cdef void take_stock(self) noexcept nogil:

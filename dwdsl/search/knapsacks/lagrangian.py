@@ -23,6 +23,7 @@ _STEPS = 4  # of a search, for each job
 _RELOCATIONS = 3
 _PENALTY = 0.3  # of an overload at first, in typical costs for each typical weight
 _WORK_PER_PIVOT = 3000
+_MOST_WORK = 8_000_000  # of a search, whose steps grow with the square of the jobs
 
 
 class LagrangianHeuristic:
@@ -90,9 +91,8 @@ class LagrangianHeuristic:
         seed = int(self._random.integers(2**63))
         search = TabuSearch(cost, weight, assignment.capacity[agents], choices, seed)
         penalty = _PENALTY * (cost[able].std() or 1) / (weight[able].mean() or 1)
-        found = search.run(
-            choices[:, 0], penalty, _STEPS * max(len(cost), 75), self._pricing.budget
-        )
+        self._pricing.budget.check()
+        found = search.run(choices[:, 0], penalty, _STEPS * max(len(cost), 75), _MOST_WORK)
         self.work += 20 + search.work / _WORK_PER_PIVOT
         return None if found is None else agents[found]
 

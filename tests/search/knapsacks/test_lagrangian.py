@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dwdsl._assignment import TabuSearch
-from dwdsl.budget import Budget, LimitReached
+from dwdsl.search.knapsacks.assignment import Assignment
 from models import bin_packing, facility_location, gap, p_median
 from tests.solved import annotated, by_highs, satisfies, without
 
@@ -27,11 +27,16 @@ def test_the_search_finds_the_best_of_a_few_assignments(seed):
         return cost[jobs, agent].sum() if fits else math.inf
 
     search = TabuSearch(cost, weight, capacity, choices, seed)
-    found = search.run(np.zeros(7, np.int64), 1.0, 3000, Budget())
+    found = search.run(np.zeros(7, np.int64), 1.0, 3000, 10**9)
     best = min(value(np.array(agent)) for agent in itertools.product(range(3), repeat=7))
     assert (math.inf if found is None else value(found)) == best
-    with pytest.raises(LimitReached):
-        search.run(np.zeros(7, np.int64), 1.0, 1, Budget(0))
+
+
+def test_a_search_stops_at_its_work():
+    cost, weight = np.random.default_rng(0).random((2, 500, 3))
+    search = TabuSearch(cost, weight, np.full(3, 60.0), np.tile([0, 1, 2], (500, 1)), 0)
+    search.run(np.zeros(500, np.int64), 1.0, 10**6, 10**6)
+    assert 10**6 <= search.work < 2 * 10**6
 
 
 @pytest.mark.parametrize(
@@ -52,7 +57,5 @@ def test_it_alone_gives_the_root_a_good_solution(module, instance):
 
 
 def test_identical_bins_are_no_assignment():
-    from dwdsl.search.knapsacks.assignment import Assignment
-
     result = without(annotated(bin_packing, bin_packing.generate(8)), relax=True)
     assert Assignment.of(result._solved.run.space) is None
