@@ -29,6 +29,7 @@ Maker = Callable[[], Any]
 class Family:
     models: list[Maker]
     published: str = ""  # speed-ups in time, on the papers' own and larger test sets
+    methods: tuple[str, ...] = METHODS
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,12 @@ def families(data: Path, seed: int) -> dict[str, Family]:
         facility_location.generate_synthetic(20, 100, structured=kind, seed=seed)
         for kind in (True, False)
     )
-    triplets = bin_packing_conflicts.generate(60, 0.3, triplets=True, seed=seed)
+    triplets = [
+        bin_packing_conflicts.generate(120, d, triplets=True, seed=seed) for d in (0.3, 0.7)
+    ]
+    poses = [pose_estimation.generate(3, parts=5, seed=seed + i) for i in range(3)]
+    every_holmberg = " ".join(f"holmberg_p{i}" for i in range(56, 72))
+    every_yang = " ".join(f"yang_p{i}" for i in range(1, 11))
     return {
         "holmberg": Family(read("sscflp", holmberg), "on p56 and p63, sdoi 1.7 and 5.7"),
         "yang": Family(read("sscflp", "yang_p2"), "on p2, sdoi 1.3, fdoi 0.14, smoothing 3.2"),
@@ -92,28 +98,33 @@ def families(data: Path, seed: int) -> dict[str, Family]:
             [_as_median(unstructured)], "median: sdoi 0.7, fdoi 1.3, sfdoi 0.8, smoothing 3.0"
         ),
         "bin-packing": Family(read("binpack", "Falkenauer_u120_00 Falkenauer_u250_00")),
-        "conflicts": Family([_built(bin_packing_conflicts, triplets)], "dynsar up to 20"),
+        "conflicts": Family(
+            [_built(bin_packing_conflicts, each) for each in triplets], "dynsar up to 20"
+        ),
         "cvrp": Family(read("cvrp", "A-n32-k5 B-n50-k7"), "little or no gain"),
         "cvrp-long": Family([long_routes(20, 2), long_routes(30, 3)], "sfdoi 0.6 to 4.4"),
         "vrptw-long": Family(read("solomon50", "C201 R201 RC201"), "dynsar 1.6 to 4.2"),
-        "poses": Family(
-            [_built(pose_estimation, pose_estimation.generate(3, parts=5, seed=seed))], "dynsar 16"
-        ),
+        "poses": Family([_built(pose_estimation, each) for each in poses], "dynsar 16"),
+        "holmberg-all": Family(read("sscflp", every_holmberg), methods=("none", "auto")),
+        "yang-all": Family(read("sscflp", every_yang), methods=("none", "auto")),
     }
 
 
 def measure(reformulation: Any, method: str, limit: float) -> Measure | None:
     """None if the method does not fit the model."""
     options = {"relax": True, "threads": 1, "load_solutions": False, "time_limit": limit}
-    start = time.process_time()
-    try:
-        result = dwdsl.solve(reformulation, stabilization=method, **options)
-    except dwdsl.DwdslError as error:
-        if "does not fit" not in str(error):
-            raise
-        return None
+    seconds: list[float] = []
+    while len(seconds) < 3 and sum(seconds) < 0.5:  # a short run is at the mercy of the machine
+        start = time.process_time()
+        try:
+            result = dwdsl.solve(reformulation, stabilization=method, **options)
+        except dwdsl.DwdslError as error:
+            if "does not fit" not in str(error):
+                raise
+            return None
+        seconds.append(time.process_time() - start)
     bound = None if result.status == "time_limit" else result.bound
-    return Measure(time.process_time() - start, max(result.stats.iterations, 1), bound)
+    return Measure(min(seconds), max(result.stats.iterations, 1), bound)
 
 
 def _row(name: str, family: Family, runs: dict[str, list[Measure]]) -> str:
@@ -154,7 +165,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"there is no family {min(unknown)}; choose among {', '.join(known)}")
     print(
         "Geometric means. Under none: CPU seconds / rounds. Elsewhere: none's over the method's.\n"
-        f"stopped: at {args.limit:g} s, on some instance; >: none was stopped; -: does not fit.\n"
+        f"stopped: at {args.limit:g} s, on some instance; >: none was stopped; -: not run, or no fit.\n"
     )
     print(f"| family | instances | {' | '.join(METHODS)} | auto over the best | published |")
     print(f"| --- |{' ---: |' * (len(METHODS) + 2)} --- |")
@@ -162,7 +173,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not known[name].models:
             print(f"{name}: its instances are not in {args.data}", file=sys.stderr)
             continue
-        runs: dict[str, list[Measure]] = {method: [] for method in METHODS}
+        runs: dict[str, list[Measure]] = {method: [] for method in known[name].methods}
         for build in known[name].models:
             reformulation = dwdsl.reformulate(build())
             measure(reformulation, "auto", 0.3)  # so that no method pays for the first call
