@@ -165,7 +165,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"there is no family {min(unknown)}; choose among {', '.join(known)}")
     print(
         "Geometric means. Under none: CPU seconds / rounds. Elsewhere: none's over the method's.\n"
-        f"stopped: at {args.limit:g} s, on some instance; >: none was stopped; -: not run, or no fit.\n"
+        f"stopped: at {args.limit:g} s, on some instance; >: none was stopped; -: not run.\n"
     )
     print(f"| family | instances | {' | '.join(METHODS)} | auto over the best | published |")
     print(f"| --- |{' ---: |' * (len(METHODS) + 2)} --- |")

@@ -108,6 +108,9 @@ class Instance:
                 out = useless[source.indices_of(variables)] & ~active
                 measure.shares[f"suboptimal {label}"] = float(out.mean())
                 measure.shares[f"inactive {label}"] = float((~out & ~active).mean())
+        # The model has no variable for an arc that the windows rule out.
+        nodes = len(self._model.V)
+        measure.shares["of all pairs"] = float(active.sum() / (nodes * (nodes - 1)))
 
     def _eliminate(self, result: dwdsl.Result) -> np.ndarray | None:
         """The same test for every variant, at its own optimal duals."""
@@ -222,9 +225,10 @@ def _goals(results: dict[str, dict[str, Runs]]) -> str:
         ratios = [runs[PLAIN].seconds / runs[DEFAULT].seconds for runs in chosen]
         limits = (str(sum(not runs[v].solved for runs in chosen)) for v in (PLAIN, DEFAULT))
         change, _, arcs, _ = _savings(chosen, DEFAULT)
-        lines.append([name, str(len(chosen)), *limits, short(geometric_mean(ratios)), change, arcs])
+        shares = [change, arcs, _share(chosen, DEFAULT, "of all pairs")]
+        lines.append([name, str(len(chosen)), *limits, short(geometric_mean(ratios)), *shares])
     header = ["class", "instances", "plain at limit", "two-stage at limit", "speed-up"]
-    return table([*header, "columns", "active arcs"], lines)
+    return table([*header, "columns", "active arcs", "of all pairs"], lines)
 
 
 def _report(results: dict[str, dict[str, Runs]], args: argparse.Namespace) -> None:
