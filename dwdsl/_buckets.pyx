@@ -267,6 +267,8 @@ cdef class Buckets(Labels):
                 lower_ceilings(self, label, node)
             if self.newcomers.end == self.width:
                 break
+        if self.count == first:  # the pairwise rule can refuse them all
+            return 0
         merge(self.meter, self.fronts + node, &self.newcomers)
         return self.close_batch(node, first)
 
