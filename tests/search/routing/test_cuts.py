@@ -51,7 +51,7 @@ def test_no_rank1_cut_removes_a_solution(memory):
         for solution in fractional_points(space, columns, seed):
             cuts = Rank1Cuts(customers).separate(solution, (), Budget(), 8, 5, memory)
             check(space, columns, solution, cuts)
-            sizes |= {len(cut.key.customers) for cut in cuts}
+            sizes |= {len(cut.key.rows) for cut in cuts}
     assert sizes == {1, 3, 4, 5}
 
 
