@@ -15,6 +15,15 @@ import pyomo.environ as pyo
 
 import dwdsl
 
+# Dask watches itself many times a second in every process, on the cores that the workers need.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.worker.memory.monitor-interval": "5s",
+}
+
 
 def build(plants: int, projects: int, seed: int = 0) -> pyo.ConcreteModel:
     """Each plant picks projects within five limits of its own, and all share three budgets."""
@@ -50,8 +59,7 @@ def _dask(count: int) -> Iterator[dict[str, Any]]:
     except ImportError:
         raise SystemExit("this needs Dask; install it with: pip install 'dwdsl[dask]'") from None
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    # Its sampling profiler runs in every process, on the cores that the workers need.
-    dask.config.set({"distributed.worker.profile.enabled": False})
+    dask.config.set(_QUIET)
     with LocalCluster(n_workers=count, **local) as cluster, Client(cluster) as client:
         client.run(_import_dwdsl)  # a cluster's start is not timed
         yield {"threads": 1, "executor": client}
@@ -66,8 +74,8 @@ def _import_dwdsl() -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.parallel", description=__doc__)
     parser.add_argument("--workers", type=int, default=2, help="threads or workers (default: 2)")
-    parser.add_argument("--blocks", type=int, default=12, help="default: 12")
-    parser.add_argument("--size", type=int, default=30, help="binaries a block (default: 30)")
+    parser.add_argument("--blocks", type=int, default=24, help="default: 24")
+    parser.add_argument("--size", type=int, default=28, help="binaries a block (default: 28)")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args(argv)
     model = build(args.blocks, args.size, args.seed)

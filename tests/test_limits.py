@@ -67,8 +67,8 @@ def test_no_time_at_all():
 
 def test_node_limit():
     m = assignment()
-    full = without(m, "diving")
-    result = without(m, "diving", node_limit=1)
+    full = without(m, "diving", "enumeration")
+    result = without(m, "diving", "enumeration", node_limit=1)
     assert full.stats.nodes > 1
     assert (result.status, result.stats.nodes) == ("node_limit", 1)
     assert result.bound == result.root_bound

@@ -78,10 +78,10 @@ class _Dask(_Executor):
         return bool(self._threads)
 
     def window(self) -> float:
-        """Dask deals out all tasks at once, blind to their length. Few at a time spread evenly."""
+        """Dask deals out all tasks at once, blind to their length. One a thread spreads evenly."""
         if time.monotonic() > self._counted_at + _PATIENCE:
             self._threads, self._counted_at = self._executor.nthreads(), time.monotonic()
-        return 2 * max(sum(self._threads.values()), 1)
+        return max(sum(self._threads.values()), 1)
 
     def tasks(self, seconds: Sequence[float]) -> list[_Task]:
         """A task takes half a worker's share of what is left, so the last ones even things out."""
