@@ -218,15 +218,27 @@ def _elimination(chosen: list[Runs], variant: Variant) -> list[str]:
 
 def _goals(results: dict[str, dict[str, Runs]]) -> str:
     every = [runs for of_class in results.values() for runs in of_class.values()]
-    slowest = sorted(every, key=lambda runs: -runs[PLAIN].seconds)[: math.ceil(len(every) / 3)]
+    # Where both methods reach the limit, nothing is known of their ratio.
+    telling = [runs for runs in every if runs[PLAIN].solved or runs[DEFAULT].solved]
+    slowest = sorted(telling, key=lambda runs: -runs[PLAIN].seconds)
+    third = slowest[math.ceil(len(slowest) / 3) - 1][PLAIN].seconds if slowest else 0.0
+    slowest = [runs for runs in slowest if runs[PLAIN].seconds >= third]  # ties at the limit too
     groups = {name: list(of_class.values()) for name, of_class in results.items()}
     lines = []
     for name, chosen in (groups | {"all": every, "slowest third": slowest}).items():
-        ratios = [runs[PLAIN].seconds / runs[DEFAULT].seconds for runs in chosen]
+        ratios = [runs[PLAIN].seconds / runs[DEFAULT].seconds for runs in chosen if runs in telling]
         limits = (str(sum(not runs[v].solved for runs in chosen)) for v in (PLAIN, DEFAULT))
         change, _, arcs, _ = _savings(chosen, DEFAULT)
         shares = [change, arcs, _share(chosen, DEFAULT, "of all pairs")]
-        lines.append([name, str(len(chosen)), *limits, short(geometric_mean(ratios)), *shares])
+        lines.append(
+            [
+                name,
+                str(len(chosen)),
+                *limits,
+                short(geometric_mean(ratios)) if ratios else "-",
+                *shares,
+            ]
+        )
     header = ["class", "instances", "plain at limit", "two-stage at limit", "speed-up"]
     return table([*header, "columns", "active arcs", "of all pairs"], lines)
 

@@ -30,7 +30,7 @@ _BATCH = 150
 # The columns that a full block is asked for, where their variables are what is wanted.
 _COLUMNS = 15
 # Up to this work, in pivots, exact pricing of the active paths beats the heuristics.
-_CHEAP = 1000
+_CHEAP = 4000
 
 
 @dataclass(frozen=True, eq=False)

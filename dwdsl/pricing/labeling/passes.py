@@ -41,15 +41,14 @@ class Passes:
         runner, meter = self._runner, self._runner.search.meter
         ng = runner.rules(task, self.ng_memory, carry_dropped=True)
         if proper:
-            for rules, arcs_per_node, width in (
-                (self._greedy(task), 8, 2),
-                (ng, 8, 2),
-                (ng, 16, 8),
-                (self._greedy(task), 16, 32),
-            ):
+            greedy = self._greedy(task)
+            for rules, arcs_per_node, width in ((greedy, 8, 2), (ng, 8, 2), (ng, 16, 8)):
                 self._narrow(task, harvest, rules, arcs_per_node, width)
                 if harvest.least < math.inf:
                     break
+            else:
+                if harvest.refused:  # every ng-path had a cycle, which bodes ill for an exact pass
+                    self._narrow(task, harvest, greedy, 16, 32)
             return -math.inf
 
         if self._rests:
