@@ -38,6 +38,8 @@ Measure = tuple[float, int, float]  # the least reduced cost, the labels and the
 def _price(run: Any, neighbours: int, limit: float) -> list[Measure] | None:
     """By each rule, unless one reaches the limit."""
     space, duals, measures = run.space, run._tree.root.duals, []
+    if duals is None:  # the first solution pruned the root before its LP was solved
+        return None
     (subproblem,), (block_class,) = Domain.whole(space).subproblems, space.classes
     threshold = float(duals.convexity[0]) + 1e-6
     request = run.generation.pricing.request(
