@@ -294,8 +294,8 @@ cdef class Buckets(Labels):
         self.last[bucket] = self.num_batches
         self.num_batches += 1
 
-        spend(self.meter, 4 + (self.start[node + 1] - self.start[node]) // 2)
-        for arc in range(self.start[node], self.start[node + 1]):
+        spend(self.meter, 4 + (self.stop[node] - self.start[node]) // 2)
+        for arc in range(self.start[node], self.stop[node]):
             head, cost = self.arcs[arc].head, least + self.arcs[arc].cost
             if cost >= ceiling_after(self, arc, second) or head == self.goal:
                 continue

@@ -30,7 +30,9 @@ cdef class Labels:
     cdef int num_nodes, root, goal
 
     # The arcs out of node v are start[v] to start[v + 1], each with one step for each resource.
+    # Labels grow along those before stop[v]. The rest serve only to join the two directions.
     cdef int32_t* start
+    cdef int32_t* stop
     cdef Arc* arcs
     cdef Step* steps
 

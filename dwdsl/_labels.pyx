@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from dwdsl._meter cimport address, reserve
 
@@ -38,9 +38,13 @@ cdef class Labels:
         cdef const int64_t* tail = graph.head if backward else graph.tail
         cdef const int64_t* head = graph.tail if backward else graph.head
         cdef const Step* steps = graph.steps + <size_t>backward * graph.num_resources * m
-        cdef int32_t arc, node, r
+        cdef const int64_t* bridge = NULL
+        if rules.bridges is not None:
+            bridge = <int64_t*>address(rules.bridges, m)
+        cdef int32_t arc, node, r, late
         cdef size_t at
-        self.start = <int32_t*>reserve(self.meter, &self.start_buffer, 4 * (n + 2))
+        self.start = <int32_t*>reserve(self.meter, &self.start_buffer, 8 * (n + 2))
+        self.stop = self.start + n + 2
         self.arcs = <Arc*>reserve(self.meter, &self.arc_buffer, sizeof(Arc) * m)
         self.steps = <Step*>reserve(
             self.meter, &self.step_buffer, sizeof(Step) * m * self.resources
@@ -50,15 +54,18 @@ cdef class Labels:
             self.start[checked(tail[arc], n) + 2] += cost[arc] < INFINITY
         for node in range(n):
             self.start[node + 2] += self.start[node + 1]
-        for arc in range(m):
-            if cost[arc] < INFINITY:
-                at = self.start[tail[arc] + 1]
-                self.start[tail[arc] + 1] += 1
-                self.arcs[at] = Arc(cost[arc], checked(head[arc], n), arc)
-                for r in range(self.resources):
-                    self.steps[at * self.resources + r] = steps[
-                        checked(resource[r], graph.num_resources) * m + arc
-                    ]
+        for late in range(2 if bridge else 1):
+            for arc in range(m):
+                if cost[arc] < INFINITY and (not bridge or bridge[arc] == late):
+                    at = self.start[tail[arc] + 1]
+                    self.start[tail[arc] + 1] += 1
+                    self.arcs[at] = Arc(cost[arc], checked(head[arc], n), arc)
+                    for r in range(self.resources):
+                        self.steps[at * self.resources + r] = steps[
+                            checked(resource[r], graph.num_resources) * m + arc
+                        ]
+            if not late:
+                memcpy(self.stop, self.start + 1, 4 * n)
 
         self.count = 0
         cdef Label* root = self.append()

@@ -102,6 +102,7 @@ class Request:
     cuts: tuple[Rank1Cut, ...] = ()  # only for a pricer that `PricesCuts`
     penalties: Floats = field(default_factory=lambda: floats([]))  # >= 0, per unit of coefficient
     max_work: float = math.inf  # past this `work`, a pricer that `PricesCuts` proves nothing
+    inactive: Bools | None = None  # a cheap try may keep to points that use few of these variables
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,10 +49,7 @@ class Estimator:
 
     def glance(self, question: Question) -> Estimate | None:
         """Far from the optimum, a few true paths tell more than any bound does, and sooner."""
-        if not self._glances(question):
-            return None
-        request = replace(question.request, exact=False)
-        return replace(self._price(replace(question, request=request)), method="heuristic")
+        return self._heuristic(question, question.inactive) if self._glances(question) else None
 
     def suggest(self, question: Question) -> Estimate | None:
         """At duals that prove nothing. Where a glance has failed, nothing is worth the work."""
@@ -74,6 +71,9 @@ class Estimator:
         k, method = question.owner, self._method
         kind = self._classes[k].pricer
         has_tables = kind in ("labeling", "knapsack") and self._pricers[k].accepts(question.request)
+        if self._glances(question) and has_tables:
+            # Where columns must be elementary, cycles would let `paths` activate arcs in vain.
+            return [self._heuristic] if question.request.proper else [self._heuristic, self._paths]
         if method == "mip":
             return [self._mip]
         finish: list[Callable[[Question], Estimate]] = []
@@ -82,6 +82,10 @@ class Estimator:
         if method == "walker" or (method == "auto" and kind == "lp"):
             return [self._walker, *finish]
         return [self._slackness, *finish] if method == "slackness" else finish
+
+    def _heuristic(self, question: Question, inactive: Bools | None = None) -> Estimate:
+        request = replace(question.request, exact=False, inactive=inactive)
+        return replace(self._price(replace(question, request=request)), method="heuristic")
 
     def _paths(self, question: Question) -> Estimate:
         """Forward and backward labels, or a knapsack's tables, joined across each variable."""

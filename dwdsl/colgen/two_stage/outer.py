@@ -157,7 +157,7 @@ class OuterLoop:
                 self._master.hold(self.inactive[: self._space.num_own])
 
     def glance(self, optimum: Optimum, tolerance: float) -> tuple[Round, int]:
-        """After a round that brought nothing, try the full blocks with heuristic pricing.
+        """After a round that brought nothing, look for paths with one inactive arc.
 
         Returns the round as it stands for the full blocks, and the number of variables activated.
         """

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dwdsl.arrays import Bools, Floats, Ints
 from dwdsl.master.space import Space
 from dwdsl.structure.network import Network
 
-_NEIGHBOURS = 2
 _MOST_ROWS = 600  # for a dense eigendecomposition
 
 
@@ -22,7 +23,9 @@ def near_arcs(network: Network, reduced: Floats) -> Ints:
     arcs = order[_ranks(ends) == 0]
     tail, head = network.tail[arcs], network.head[arcs]
     outer = (tail == network.source) | (head == network.sink)
-    near = (_ranks(tail[~outer]) < _NEIGHBOURS) | (_ranks(head[~outer]) < _NEIGHBOURS)
+    # The neighbours that keep a graph connected grow with the logarithm of its size.
+    count = max(round(math.log(network.num_nodes, 4)), 2)
+    near = (_ranks(tail[~outer]) < count) | (_ranks(head[~outer]) < count)
     return network.arc_points.take_rows(np.concatenate((arcs[outer], arcs[~outer][near]))).index
 
 

@@ -18,7 +18,7 @@ class Harvest:
         self._elementary, self._subgraph = prepared.elementary, task.subgraph
         self._max_columns, self._proper = max(max_columns, 1), proper
         self._columns: dict[bytes, tuple[float, Column]] = {}
-        self.least, self.refused = math.inf, False
+        self.least = math.inf
         self.wanted = 6 * self._max_columns + 8  # some will be refused, and some are too alike
 
     @property
@@ -35,7 +35,6 @@ class Harvest:
         refused = cyclic & self._proper
         for resource in dropped:
             refused |= walk.oversteps(subgraph.steps[resource])
-        self.refused |= bool(refused.any())
         ends = subgraph.ends
         chosen = walk.varied(ends.head, ends.num_nodes, ints(refused), self._max_columns, _OVERLAP)
         found = found.take(chosen)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from dwdsl._meter import OutOfWork
-from dwdsl.arrays import Floats
+from dwdsl.arrays import Bools, Floats, ints
 from dwdsl.pricing.labeling.harvest import Harvest
 from dwdsl.pricing.labeling.memories import Memories
 from dwdsl.pricing.labeling.rules import Rules
@@ -42,13 +42,10 @@ class Passes:
         ng = runner.rules(task, self.ng_memory, carry_dropped=True)
         if proper:
             greedy = self._greedy(task)
-            for rules, arcs_per_node, width in ((greedy, 8, 2), (ng, 8, 2), (ng, 16, 8)):
+            for rules, arcs_per_node, width in ((greedy, 8, 2), (greedy, 16, 32), (ng, 16, 8)):
                 self._narrow(task, harvest, rules, arcs_per_node, width)
                 if harvest.least < math.inf:
                     break
-            else:
-                if harvest.refused:  # every ng-path had a cycle, which bodes ill for an exact pass
-                    self._narrow(task, harvest, greedy, 16, 32)
             return -math.inf
 
         if self._rests:
@@ -77,6 +74,22 @@ class Passes:
         if self._thin >= self._patience:
             self._thin, self._patience, self._exact_work = 0, 2 * self._patience, 0
         return -math.inf
+
+    def bridge(self, task: Task, harvest: Harvest, inactive: Bools) -> None:
+        """Label on the active arcs alone, and join the two directions across every arc.
+
+        That finds paths with one inactive arc, for little more than the active network costs.
+        """
+        rules = self._greedy(task)
+        rules = replace(
+            rules,
+            bridges=ints(task.subgraph.points.dot(inactive * 1.0) != 0),
+            completion_bounds=False,  # they would know nothing of the bridges
+            width=32,
+            layers=max(rules.layers // 4, 1),
+        )
+        self._runner.run(task, rules, whole=True)
+        harvest.add(self._runner.cheapest(task, harvest.wanted))
 
     def _narrow(
         self, task: Task, harvest: Harvest, rules: Rules, arcs_per_node: int, width: int

@@ -71,12 +71,16 @@ class LabelingPricer:
         proper = request.proper or self._prepared.stray_cycles
         with self._call(request, budget) as task:
             harvest = Harvest(self._prepared, task, request.max_columns, proper)
+            bound = -math.inf
             try:
-                search = self._passes.exact if request.exact else self._passes.heuristic
-                bound = search(task, harvest, proper)
+                if request.exact:
+                    bound = self._passes.exact(task, harvest, proper)
+                elif request.inactive is not None:
+                    self._passes.bridge(task, harvest, request.inactive)
+                else:
+                    bound = self._passes.heuristic(task, harvest, proper)
             except OutOfWork:
                 self._passes.salvage(task, harvest)
-                bound = -math.inf
             return Priced(harvest.columns(), bound)
 
     def least_costs(self, request: Request, budget: Budget) -> Floats:

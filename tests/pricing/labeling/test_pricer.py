@@ -224,3 +224,27 @@ def test_many_cuts_are_priced_and_counted_exactly(seed):
         [networks.coefficient(case.network, c, x.path) for c in request.cuts] for x in columns
     ]
     assert pricer.cut_coefficients(request.cuts, columns).tolist() == expected
+
+
+@given(seeds)
+@settings(max_examples=150)
+def test_a_bridged_path_is_sound_and_has_one_inactive_arc_at_most(seed):
+    case = any_case(seed)
+    inactive = case.rng.random(case.mip.num_variables) < 0.3
+    request, costs = random_request(case, exact=False, inactive=inactive)
+    priced = pricer_for(case, symmetry=False).price(request, Budget())
+    check_columns(case, request, priced, costs)
+    bridges = case.network.arc_points.dot(inactive * 1.0) != 0
+    assert all(column.proper and bridges[column.path].sum() <= 1 for column in priced.columns)
+    assert priced.bound == -math.inf
+
+
+def test_a_bridge_may_be_any_arc_of_a_path():
+    arcs = [(0, 1), (1, 2), (2, 3), (3, 4)]
+    time = networks.resource(np.ones(4), np.zeros(4), 9)
+    case = networks.Case(*networks.build(5, arcs, np.ones(4), [time], []), np.random.default_rng(0))
+    pricer = pricer_for(case)
+    for bridges in ([0], [1], [2], [3], [0, 2]):
+        inactive = np.isin(np.arange(case.mip.num_variables), bridges)
+        priced = pricer.price(case.request(exact=False, inactive=inactive), Budget())
+        assert len(priced.columns) == (len(bridges) == 1)
