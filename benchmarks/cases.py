@@ -1,12 +1,16 @@
 """Instances to run, public or generated, with the values that their answers are checked against."""
 
+import argparse
 import csv
 import importlib
 import math
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import dwdsl
 
 # Each family's folder, table of optima and module in models/. Family "dec" is model files.
 FAMILIES = {
@@ -67,11 +71,34 @@ class Case:
             return self.module.build_two_index(self.instance(), **options)
         return self.module.build(self.instance(), **self.build_options)
 
+    def annotated(self, two_index: bool = True) -> Any:
+        return annotate(self.module, self.build(two_index))
+
     def with_vehicles(self, vehicles: int) -> "Case":
         """The same instance with at most so many vehicles."""
         options = {"fleet": "at_most"} if self.problem == "cvrp" else self.build_options
         arguments = self.arguments | {"vehicles": vehicles}
         return replace(self, arguments=arguments, build_options=options)
+
+
+def annotate(module: ModuleType, model: Any) -> Any:
+    """The model, with the annotation that its module gives it."""
+    if annotation := module.annotation(model):
+        dwdsl.annotate(model, **annotation)
+    return model
+
+
+def add_data_argument(parser: argparse.ArgumentParser) -> None:
+    """For the benchmarks that cannot run without the public instances."""
+
+    def folder(text: str) -> Path:
+        if not ((path := Path(text).expanduser()) / "solomon").is_dir():
+            raise argparse.ArgumentTypeError(f"{text} does not hold the folder solomon")
+        return path
+
+    default = os.environ.get("DWDSL_DATA")
+    about = "the folder of the public instances (default: $DWDSL_DATA)"
+    parser.add_argument("--data", type=folder, default=default, required=not default, help=about)
 
 
 def generated(name: str, problem: str, source: str = "generate", **arguments: Any) -> Case:

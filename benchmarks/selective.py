@@ -6,16 +6,14 @@ The exit code is 1 if the rules disagree, or a bound is above a published optimu
 """
 
 import argparse
-import os
 import sys
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from benchmarks.cases import public
+from benchmarks.cases import add_data_argument, public
 from benchmarks.tables import short, table
 from dwdsl.api import solve_with
 from dwdsl.budget import Budget, LimitReached
@@ -60,14 +58,12 @@ def _price(run: Any, neighbours: int, limit: float) -> list[Measure] | None:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.selective", description=__doc__)
     add = parser.add_argument
-    add("--data", type=Path, default=os.environ.get("DWDSL_DATA"), help="default: $DWDSL_DATA")
+    add_data_argument(parser)
     add("--instances", nargs="+", choices=BOUNDS, default=list(BOUNDS))
     add("--time-limit", type=float, default=60.0, metavar="S", help="of a root (default: 60)")
     add("--pricing-limit", type=float, default=10.0, metavar="S", help="of a rule (default: 10)")
     add("--neighbours", type=int, default=8, help="to start with (default: 8; the thesis has 0)")
     args = parser.parse_args(argv)
-    if args.data is None or not (args.data / "solomon").is_dir():
-        parser.error("--data or DWDSL_DATA must name a folder that holds the folder solomon")
     lines, shares, wrong = [], [], False
     for name, case in zip(
         args.instances, public(args.data, "solomon100", " ".join(args.instances))

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any
 
 import dwdsl
-from benchmarks.cases import Case, public
+from benchmarks.cases import annotate, public
 from models import bin_packing_conflicts, cvrp, facility_location, p_median, pose_estimation
 
 METHODS = ("none", "smoothing", "box", "sdoi", "fdoi", "sfdoi", "dynsar", "auto")
@@ -39,18 +39,8 @@ class Measure:
     bound: float | None  # None if the limit came first
 
 
-def _annotated(module: ModuleType, model: Any) -> Any:
-    if annotation := module.annotation(model):
-        dwdsl.annotate(model, **annotation)
-    return model
-
-
 def _built(module: ModuleType, instance: Any) -> Maker:
-    return lambda: _annotated(module, module.build(instance))
-
-
-def _read(case: Case) -> Maker:
-    return lambda: _annotated(case.module, case.build(two_index=True))
+    return lambda: annotate(module, module.build(instance))
 
 
 def _as_median(instance: facility_location.Instance) -> Maker:
@@ -67,7 +57,7 @@ def _as_median(instance: facility_location.Instance) -> Maker:
 
 def families(data: Path, seed: int) -> dict[str, Family]:
     def read(family: str, names: str) -> list[Maker]:
-        return [_read(case) for case in public(data, family, names)]
+        return [case.annotated for case in public(data, family, names)]
 
     def long_routes(customers: int, routes: int) -> Maker:
         instance = cvrp.generate_degenerate(customers, routes, seed=seed)

@@ -34,19 +34,12 @@ def perform(run: Run) -> Record:
     return _solve_files(run) if run.case.family == "dec" else _solve(run)
 
 
-def _annotated(case: Case, two_index: bool) -> pyo.ConcreteModel:
-    model = case.build(two_index)
-    if annotation := case.module.annotation(model):
-        dwdsl.annotate(model, **annotation)
-    return model
-
-
 def _options(run: Run) -> dict[str, Any]:
     return {"threads": 1, "time_limit": run.limit, "relax": run.task == "relax"} | run.options
 
 
 def _solve(run: Run) -> Record:
-    model = _annotated(run.case, two_index=run.solver != "dwdsl-3index")
+    model = run.case.annotated(two_index=run.solver != "dwdsl-3index")
     start, cpu_start = time.perf_counter(), time.process_time()
     result = dwdsl.solve(model, **_options(run))
     seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - cpu_start
@@ -108,7 +101,7 @@ def _ask_peer(run: Run, job: dict[str, Any], scratch: Path) -> Record:
 
 def _reformulate(case: Case) -> Record:
     begun = time.perf_counter()
-    model = _annotated(case, two_index=case.group == "two-index")
+    model = case.annotated(two_index=case.group == "two-index")
     start, built_megabytes = time.perf_counter(), _peak_megabytes()
     pricers = sorted({str(block.pricer) for block in dwdsl.reformulate(model).blocks})
     seconds, megabytes = time.perf_counter() - start, _peak_megabytes()

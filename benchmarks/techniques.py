@@ -4,7 +4,6 @@ The exit code is 1 if a run contradicts a published optimum.
 """
 
 import argparse
-import os
 import sys
 import time
 from collections.abc import Sequence
@@ -13,9 +12,8 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-import dwdsl
 from benchmarks import verdicts
-from benchmarks.cases import Case, public
+from benchmarks.cases import Case, add_data_argument, public
 from benchmarks.tables import short, table
 from dwdsl.api import solve_with
 from dwdsl.options import Options
@@ -80,13 +78,6 @@ _SAMPLES = {
 }
 
 
-def _model(case: Case) -> Any:
-    model = case.build(two_index=True)
-    if annotation := case.module.annotation(model):
-        dwdsl.annotate(model, **annotation)
-    return model
-
-
 def _seconds(case: Case, model: Any, variant: Variant, limit: float) -> float | None:
     """The limit if it is reached, and None for a wrong answer."""
     options = Options(time_limit=limit, threads=variant[1], load_solutions=False)
@@ -107,7 +98,7 @@ def _measure(family: str, data: Path, limit: float) -> bool:
     ratios: dict[str, list[float]] = {name: [] for name in variants}
     stopped = dict.fromkeys(variants, 0)
     for case in cases:
-        model, defaults = _model(case), []
+        model, defaults = case.annotated(), []
         for place, (name, variant) in enumerate(variants.items()):
             if place % 4 == 0:
                 defaults.append(_seconds(case, model, (Settings(), 1), limit))
@@ -130,12 +121,10 @@ def _measure(family: str, data: Path, limit: float) -> bool:
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.techniques", description=__doc__)
     add = parser.add_argument
-    add("--data", type=Path, default=os.environ.get("DWDSL_DATA"), help="default: $DWDSL_DATA")
+    add_data_argument(parser)
     add("--families", nargs="+", choices=_SAMPLES, default=list(_SAMPLES))
     add("--time-limit", type=float, default=10.0, metavar="S", help="for each run (default: 10)")
     args = parser.parse_args(argv)
-    if args.data is None or not (args.data / "solomon").is_dir():
-        parser.error("--data or DWDSL_DATA must name the folder of the public instances")
     return int(not all(_measure(family, args.data, args.time_limit) for family in args.families))
 
 

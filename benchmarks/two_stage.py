@@ -5,7 +5,6 @@ The exit code is 1 if two runs of an instance end at different bounds.
 
 import argparse
 import math
-import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 
 import dwdsl
+from benchmarks.cases import add_data_argument
 from benchmarks.tables import short, table
 from dwdsl.budget import Budget, LimitReached
 from dwdsl.colgen.rounds import Pricing
@@ -104,13 +104,13 @@ class Instance:
             variables = list(family.values())
             active = np.array([report is not None and x in report.active for x in variables])
             measure.shares[f"active {label}"] = float(active.mean())
+            if family is self._model.x:  # it has no variable for an arc that the windows rule out
+                nodes = len(self._model.V)
+                measure.shares["of all pairs"] = float(active.sum() / (nodes * (nodes - 1)))
             if useless is not None:
                 out = useless[source.indices_of(variables)] & ~active
                 measure.shares[f"suboptimal {label}"] = float(out.mean())
                 measure.shares[f"inactive {label}"] = float((~out & ~active).mean())
-        # The model has no variable for an arc that the windows rule out.
-        nodes = len(self._model.V)
-        measure.shares["of all pairs"] = float(active.sum() / (nodes * (nodes - 1)))
 
     def _eliminate(self, result: dwdsl.Result) -> np.ndarray | None:
         """The same test for every variant, at its own optimal duals."""
@@ -276,15 +276,13 @@ def _report(results: dict[str, dict[str, Runs]], args: argparse.Namespace) -> No
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.two_stage", description=__doc__)
     add, classes = parser.add_argument, list(dict.fromkeys(FIRST + DIFFICULT))
-    add("--data", type=Path, default=os.environ.get("DWDSL_DATA"), help="default: $DWDSL_DATA")
+    add_data_argument(parser)
     add("--classes", nargs="+", choices=classes, default=classes)
     add("--tables", nargs="*", type=int, choices=range(1, 6), default=[1, 2, 3, 4, 5])
     add("--sample", type=int, default=12, metavar="N", help="instances a class (default: all)")
     add("--batch-sample", type=int, default=12, metavar="N", help="of those, for table 4")
     add("--time-limit", type=float, default=60.0, metavar="S", help="for each run (default: 60)")
     args = parser.parse_args(argv)
-    if args.data is None or not (args.data / "solomon").is_dir():
-        parser.error("--data or DWDSL_DATA must name a folder that holds the folder solomon")
     if min(args.sample, args.batch_sample, args.time_limit) <= 0:
         parser.error("--sample, --batch-sample and --time-limit must be positive")
     results, wrong = _measure(args), False

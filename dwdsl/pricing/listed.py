@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from dwdsl.arrays import Bools, Floats, Ints, Sparse
+from dwdsl.arrays import Bools, Floats
 from dwdsl.budget import Budget
+from dwdsl.pricing.cut_matrix import CutMatrix
 from dwdsl.pricing.protocol import Paths, Priced, PricesCuts, Rank1Cut, Request, Restrictions
-
-# Cuts are worked out for all paths in groups of this many, to bound the memory.
-_CUTS_AT_ONCE = 32
 
 
 class ListedPaths:
@@ -21,8 +19,7 @@ class ListedPaths:
     def __init__(self, paths: Paths, pricer: PricesCuts, lower: Floats) -> None:
         """The paths meet the bounds `lower`."""
         self.paths, self._pricer, self._lower = paths, pricer, lower
-        self._coefficients: dict[Rank1Cut, tuple[Ints, Floats]] = {}
-        self._penalised: tuple[tuple[Rank1Cut, ...], Sparse] = ((), Sparse.empty(0, len(paths)))
+        self._cuts = CutMatrix[Rank1Cut](len(paths))
         self._allowed: tuple[Restrictions | None, Bools] = (None, np.ones(len(paths), bool))
 
     def __len__(self) -> int:
@@ -51,16 +48,15 @@ class ListedPaths:
         """Those that the request allows under its threshold."""
         kept = self.costs(request) < request.threshold
         smaller = ListedPaths(self.paths.take(np.flatnonzero(kept)), self._pricer, self._lower)
-        position = np.cumsum(kept) - 1
-        for cut, (index, value) in self._coefficients.items():
-            smaller._coefficients[cut] = (position[index[kept[index]]], value[kept[index]])
+        smaller._cuts = self._cuts[kept]
         return smaller
 
     def costs(self, request: Request) -> Floats:
         """Infinite for a path that the restrictions bar."""
         costs = self.paths.points.dot(request.cost)
         if request.cuts:
-            costs += self._matrix(request.cuts).combine(request.penalties)
+            work_out = partial(self._pricer.cut_coefficients, columns=self.paths)
+            costs += self._cuts.of(request.cuts, work_out).combine(request.penalties)
         return np.where(self._allowed_by(request.restrictions), costs, math.inf)
 
     def _allowed_by(self, restrictions: Restrictions) -> Bools:
@@ -70,17 +66,3 @@ class ListedPaths:
             allowed = np.bincount(points.entry_rows[above], minlength=len(self)) == 0
             self._allowed = (restrictions, allowed)
         return self._allowed[1]
-
-    def _matrix(self, cuts: Sequence[Rank1Cut]) -> Sparse:
-        """Cuts by paths."""
-        if self._penalised[0] != tuple(cuts):
-            known = {cut: self._coefficients[cut] for cut in cuts if cut in self._coefficients}
-            new = [cut for cut in cuts if cut not in known]
-            for first in range(0, len(new), _CUTS_AT_ONCE):
-                group = new[first : first + _CUTS_AT_ONCE]
-                rows = Sparse.from_dense(self._pricer.cut_coefficients(group, self.paths).T)
-                known |= {cut: rows.row(i) for i, cut in enumerate(group)}
-            self._coefficients = known
-            matrix = Sparse.from_rows([known[cut] for cut in cuts], len(self))
-            self._penalised = (tuple(cuts), matrix)
-        return self._penalised[1]

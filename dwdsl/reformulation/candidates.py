@@ -14,7 +14,7 @@ from dwdsl.compact.partition import MASTER, SEVERAL, Partition, common_label, li
 from dwdsl.compact.problem import Problem
 from dwdsl.mip import Mip
 from dwdsl.reformulation.layout import family_names
-from dwdsl.reformulation.rows import UnitRows, count_in
+from dwdsl.reformulation.rows import UnitRows
 
 _MAX_FAMILIES = 10
 
@@ -30,7 +30,7 @@ def grown(
             break
         of_row = common_label(matrix.entry_rows, block[matrix.index], mip.num_rows)
         # Potentials join together or not at all, and never those of a row that spans blocks.
-        pairs = (count_in(matrix, loose & potential[matrix.index]) <= 2) & (of_row != MASTER)
+        pairs = (matrix.count(loose & potential[matrix.index]) <= 2) & (of_row != MASTER)
         chained = linked_by(matrix, pairs & ~pinned, potential & (block == MASTER))
         group = np.where(chained >= 0, len(block) + chained, np.arange(len(block)))
         index, row = matrix.index[loose], matrix.entry_rows[loose]
@@ -72,13 +72,13 @@ def by_shape(mip: Mip) -> Iterator[Bools]:
     balance = sums(matrix.entry_rows, matrix.value, mip.num_rows)
     one_limit = np.isinf(mip.row_lower) != np.isinf(mip.row_upper)
     at_zero = (mip.row_lower == 0) | (mip.row_upper == 0)
-    halves = 2 * count_in(matrix, matrix.value < 0) == matrix.lengths
+    halves = 2 * matrix.count(matrix.value < 0) == matrix.lengths
     compares = one_limit & at_zero & halves & (np.abs(balance) <= tolerances.ZERO * size)
     mixed = unit.unit & (unit.negatives > 0)
     in_mixed = np.bincount(matrix.index[mixed[matrix.entry_rows]], minlength=mip.num_variables)
     defines = np.zeros(mip.num_rows, bool)
     for half in unit.halves(mip, np.flatnonzero(mixed)):
-        defines[mixed] |= (half.lengths == 1) & (count_in(half, in_mixed[half.index] == 1) == 1)
+        defines[mixed] |= (half.lengths == 1) & (half.count(in_mixed[half.index] == 1) == 1)
     yield unit.sums | compares
     yield unit.sums | compares | defines
     yield with_potentials(mip) | unit.sums | compares | defines
@@ -89,7 +89,7 @@ def _may_be_potential(mip: Mip) -> Bools:
 
 
 def with_potentials(mip: Mip) -> Bools:
-    return count_in(mip.matrix, _may_be_potential(mip)[mip.matrix.index]) > 0
+    return mip.matrix.count(_may_be_potential(mip)[mip.matrix.index]) > 0
 
 
 def by_density(mip: Mip) -> Iterator[Bools]:

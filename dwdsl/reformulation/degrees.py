@@ -18,7 +18,7 @@ from dwdsl._sparse import contained
 from dwdsl.arrays import Bools, Floats, Ints, Sparse, components, ints
 from dwdsl.budget import Budget
 from dwdsl.mip import Mip
-from dwdsl.reformulation.rows import UnitRows, count_in, only, with_only_rows
+from dwdsl.reformulation.rows import UnitRows, only, with_only_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,7 +225,7 @@ def _covers(arcs: Sparse, ends: Ints) -> Iterator[tuple[list[int], list[tuple[in
         partial = missed < arcs.start[1:]
         missed = np.where(partial, missed, begin)
         for second in np.where(partial, (one[missed], other[missed]), -1):
-            exact = count_in(arcs, held_by(second) == inside) == 0
+            exact = arcs.count(held_by(second) == inside) == 0
             for k, (a, b, once) in enumerate(zip(first.tolist(), second.tolist(), exact.tolist())):
                 if b >= 0:
                     found.setdefault((k, a), {})[b] = once
@@ -239,7 +239,7 @@ def _follow_depots(sides: Sides, colouring: Colouring) -> None:
     """The arcs that a depot's row adds up all leave it, or all enter it."""
     loose = (sides.ends[:, 0] >= 0) & (sides.ends[:, 1] < 0)
     members = sides.members
-    at_depot = count_in(members, sides.ends[members.index, 1] >= 0) == 0
+    at_depot = members.count(sides.ends[members.index, 1] >= 0) == 0
     for s in ints(sides.others)[at_depot[sides.others]]:
         arcs = members.row(s)[0]
         if len(arcs := arcs[loose[arcs]]) > 1:

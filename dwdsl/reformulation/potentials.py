@@ -26,7 +26,6 @@ from dwdsl.reformulation.layout import LEFT_OUT, Layout, family_names, with_copi
 from dwdsl.reformulation.members import idle_range, tightened
 from dwdsl.reformulation.rows import (
     UnitRows,
-    count_in,
     folded,
     integral,
     only,
@@ -104,8 +103,8 @@ def _without_loops(layout: Layout) -> Layout:
     room = np.where(part.value > 0, upper[part.entry_rows], lower[part.entry_rows]) / part.value
     counting = (partition.variable_block >= 0) & mip.integer & (mip.lower == 0)
     forbidden = counting[part.index] & (room < 1 - tolerances.INTEGRALITY)
-    one_sign = count_in(part, part.value > 0) % np.maximum(part.lengths, 1) == 0
-    whole = one_sign & (count_in(part, ~forbidden) == 0) & (lower <= 0) & (upper >= 0)
+    one_sign = part.count(part.value > 0) % np.maximum(part.lengths, 1) == 0
+    whole = one_sign & (part.count(~forbidden) == 0) & (lower <= 0) & (upper >= 0)
     bounds, row_block = mip.upper.copy(), partition.row_block.copy()
     np.minimum.at(bounds, part.index[whole[part.entry_rows]], 0.0)
     row_block[rows[whole]] = LEFT_OUT

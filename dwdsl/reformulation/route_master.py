@@ -18,7 +18,7 @@ from dwdsl.reformulation.degrees import Sides
 from dwdsl.reformulation.identical import close
 from dwdsl.reformulation.layout import LEFT_OUT, OURS, Layout, with_rows
 from dwdsl.reformulation.members import tightened
-from dwdsl.reformulation.rows import count_in, only, redundant, with_only_rows
+from dwdsl.reformulation.rows import only, redundant, with_only_rows
 
 _FLEET = -1  # in place of a customer: the number of routes
 
@@ -190,7 +190,7 @@ def _forbids_two_cycles(own: Mip, graph: Graph) -> Bools:
     """Rows `x[i,j] + x[j,i] <= 1` on two customers, which no solution without subtours breaks."""
     matrix = own.matrix
     rows = np.flatnonzero(matrix.lengths == 2)
-    rows = rows[count_in(matrix, matrix.index >= len(graph.tail))[rows] == 0]
+    rows = rows[matrix.count(matrix.index >= len(graph.tail))[rows] == 0]
     entries = matrix.start[rows] + ints([[0], [1]])
     (first, second), value = matrix.index[entries], matrix.value[entries]
     opposite = (graph.tail[first] == graph.head[second]) & (graph.head[first] == graph.tail[second])

@@ -16,11 +16,6 @@ def only(matrix: Sparse, entries: Bools) -> Sparse:
     return matrix.take_entries(entries)
 
 
-def count_in(matrix: Sparse, entries: Bools) -> Ints:
-    """How many of these entries each row has."""
-    return matrix.count(entries)
-
-
 def sets(owners: Ints, elements: Ints, shape: tuple[int, int]) -> Sparse:
     """A row for each owner, with its distinct elements in order."""
     matrix = Sparse.from_entries(owners, elements, np.ones(len(owners)), shape)
@@ -86,8 +81,8 @@ class UnitRows:
         whole = np.isclose(limits, nearest, rtol=tolerances.ROUNDING, atol=0.0)
         limits = np.where(whole, nearest, limits)
         lower, upper = np.where(scale > 0, limits, limits[::-1])
-        unit = filled & (count_in(matrix, odd) == 0)
-        return UnitRows(unit, count_in(matrix, ratio < 0), scale, lower, upper)
+        unit = filled & (matrix.count(odd) == 0)
+        return UnitRows(unit, matrix.count(ratio < 0), scale, lower, upper)
 
     @property
     def sums(self) -> Bools:

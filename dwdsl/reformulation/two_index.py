@@ -28,7 +28,6 @@ from dwdsl.reformulation.potentials import Visits, move
 from dwdsl.reformulation.recognition import Recognition
 from dwdsl.reformulation.route_master import Graph, RouteMaster, slim_master
 from dwdsl.reformulation.rows import (
-    count_in,
     folded,
     integral,
     only,
@@ -136,7 +135,7 @@ def _carried(mip: Mip) -> Bools:
     """The variables that may be potentials or flows. A count of vehicles is neither."""
     matrix = mip.matrix
     first = np.abs(matrix.value[matrix.start[matrix.entry_rows]])
-    counts = count_in(matrix, (np.abs(matrix.value) != first) | ~mip.integer[matrix.index]) == 0
+    counts = matrix.count((np.abs(matrix.value) != first) | ~mip.integer[matrix.index]) == 0
     weighed = np.zeros(mip.num_variables, bool)
     weighed[matrix.index[~counts[matrix.entry_rows]]] = True
     return weighed & (mip.cost == 0) & ~_binary(mip) & (mip.lower < mip.upper)
@@ -164,7 +163,7 @@ def _presolved(mip: Mip, pinned: Bools) -> tuple[Mip, Bools]:
         dropped[row[bound]] = True
 
         from_zero = matrix.count_columns(lower != 0) == 0
-        negatives = count_in(matrix, matrix.value < 0)
+        negatives = matrix.count(matrix.value < 0)
         forcing = (negatives == 0) & (mip.row_upper == 0)
         forcing |= (negatives == matrix.lengths) & (mip.row_lower == 0)
         zero = matrix.index[(forcing & from_zero & ~pinned)[matrix.entry_rows]]
@@ -203,7 +202,7 @@ def _touched(mip: Mip, carrier: Ints, potentials: Bools) -> Sparse:
     arcs = only(matrix, carrier[matrix.index] >= 0)
     holds = only(matrix, potentials[matrix.index])
     holds = only(holds, (holds.lengths <= 2)[holds.entry_rows])
-    flows = np.flatnonzero(count_in(arcs, carrier[arcs.index] != arcs.index) > 1)
+    flows = np.flatnonzero(arcs.count(carrier[arcs.index] != arcs.index) > 1)
     found = arcs.take_rows(np.concatenate((holds.entry_rows, flows)))
     owner = np.concatenate((holds.index, size + np.arange(len(flows))))
     return sets(owner[found.entry_rows], carrier[found.index], (size + len(flows), size))

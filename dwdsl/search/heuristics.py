@@ -119,8 +119,9 @@ class Heuristics:
 
     def _finish(self, node: Node) -> None:
         due = self._is_due(node, self._finishing_work, _FINISHING_SHARE)
-        columns = listed_columns(node.domain, _FEW_COLUMNS) if due else None
-        if columns is not None and self._settings.listed_mip:
+        if not (due and self._settings.listed_mip):
+            return
+        if (columns := listed_columns(node.domain, _FEW_COLUMNS)) is not None:
             self._finishing_work += self._mips.listed(node, columns)
 
     def _is_due(self, node: Node, work: float, share: float) -> bool:

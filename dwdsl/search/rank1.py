@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 from dwdsl._rank1_cuts import Separator
 from dwdsl.arrays import Floats, Ints
 from dwdsl.budget import Budget
 
 _Tuple = tuple[int, ...]
+_Cut = TypeVar("_Cut")
 
 # The numerators and the denominator of the multipliers on 4 and 5 rows that no others dominate.
 _MULTIPLIERS: tuple[tuple[_Tuple, int], ...] = (
@@ -25,7 +27,7 @@ _MULTIPLIERS: tuple[tuple[_Tuple, int], ...] = (
 _VIOLATION = 0.02  # the least that is worth a row
 
 # The most cuts of a round on one row. More would repeat each other, and multiply the labels there.
-CUTS_PER_ROW = 6
+_CUTS_PER_ROW = 6
 
 
 class Key(NamedTuple):
@@ -61,10 +63,21 @@ def violated(
             found.append((numerators, denominator, best))
     scores = {}
     for numerators, denominator, cuts in found:
-        upper = sum(numerators) // denominator
         for value, rows in cuts:
             members, parts = zip(*sorted(zip([distinct[i] for i in rows], numerators)))
+            key = Key(members, parts, denominator)
             # More rows mean a larger memory and a denser row.
-            score = (value - upper) / (len(rows) * max(upper, 1)) ** 0.5
-            scores[Key(members, parts, denominator)] = round(score, 9)
+            scores[key] = round((value - key.upper) / (len(rows) * max(key.upper, 1)) ** 0.5, 9)
     return sorted(scores, key=scores.__getitem__, reverse=True)
+
+
+def spread(keys: Iterable[Key], limit: int, make: Callable[[Key], _Cut | None]) -> list[_Cut]:
+    """The first cuts that `make` accepts, with only a few on any one row."""
+    load, cuts = Counter[int](), list[_Cut]()
+    for key in keys:
+        if len(cuts) >= limit:
+            break
+        if all(load[i] < _CUTS_PER_ROW for i in key.rows) and (cut := make(key)) is not None:
+            cuts.append(cut)
+            load.update(key.rows)
+    return cuts

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from dwdsl._meter import OutOfWork
-from dwdsl.arrays import Bools, Floats, ints
+from dwdsl.arrays import Bools, Floats, floats, ints
 from dwdsl.pricing.labeling.harvest import Harvest
 from dwdsl.pricing.labeling.memories import Memories
 from dwdsl.pricing.labeling.rules import Rules
@@ -83,7 +83,7 @@ class Passes:
         rules = self._greedy(task)
         rules = replace(
             rules,
-            bridges=ints(task.subgraph.points.dot(inactive * 1.0) != 0),
+            bridges=ints(task.subgraph.points.dot(floats(inactive)) != 0),
             completion_bounds=False,  # they would know nothing of the bridges
             width=32,
             layers=max(rules.layers // 4, 1),

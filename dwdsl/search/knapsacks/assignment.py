@@ -18,7 +18,7 @@ _MOST_PAIRS = 2_000_000  # of a job and an agent
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """A job is a master row that needs one item. Other rows, and conflicts, are left out."""
+    """A job is a master row that needs one item. Other rows are left out."""
 
     space: Space
     variable: Ints  # jobs by agents; -1 where the agent cannot do the job

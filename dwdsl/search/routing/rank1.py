@@ -13,7 +13,7 @@ from dwdsl.budget import Budget
 from dwdsl.master.lp import Solution
 from dwdsl.master.rows import Rank1Row, Row
 from dwdsl.pricing.protocol import Rank1Cut
-from dwdsl.search.rank1 import CUTS_PER_ROW, Key, violated
+from dwdsl.search.rank1 import Key, spread, violated
 from dwdsl.search.routing.customers import ABSENT, Customers
 
 Memory = Literal["nodes", "arcs", "full"]
@@ -49,21 +49,15 @@ class Rank1Cuts:
         """
         start, places, weights = self._paths(solution)
         old = {row.key: row for row in present if isinstance(row, Rank1Row)}
-        load, cuts = [0] * len(self._customers), list[Rank1Row]()
-        for key in self._violated(start, places, weights, budget, max_rows):
-            if len(cuts) >= limit:
-                break
-            if any(load[i] >= CUTS_PER_ROW for i in key.rows):
-                continue
+
+        def make(key: Key) -> Rank1Row | None:
             budget.check()
             known = old.get(key)
             pairs = None if memory == "full" else self._memory(key, known, start, places, memory)
             row = self._row(key, pairs)
-            if known is None or _memory_size(row) > _memory_size(known):
-                cuts.append(row)
-                for i in key.rows:
-                    load[i] += 1
-        return cuts
+            return row if known is None or _memory_size(row) > _memory_size(known) else None
+
+        return spread(self._violated(start, places, weights, budget, max_rows), limit, make)
 
     def _paths(self, solution: Solution) -> tuple[Ints, Ints, Floats]:
         columns = solution.columns
