@@ -30,8 +30,8 @@ _SHORT = 12
 _MANY_ITEMS = 100
 # After so many rounds it looks at the routes in use.
 _TRIAL = 6
-# Routes with so many stops are long, and with so many worth a penalised box by themselves.
-_LONG, _VERY_LONG = 8, 12
+# Routes with so many stops are long. With so many, or this share of all, they get a penalised box.
+_LONG, _VERY_LONG, _MUCH = 8, 12, 0.25
 # Customers are clustered when their neighbours are at most this far, against an even spread.
 _CLUSTERED, _NEIGHBOUR = 0.95, 5
 # Deriving the inequalities of a network is cubic in its nodes.
@@ -119,7 +119,8 @@ class Choice:
             self._take_swaps(reason)
             if self.aids is None and _spread(self._inequalities) <= _CLUSTERED:
                 self.aids, self._reason = Aids(sums=self._sums()), f"{reason}, in clusters"
-        if self.aids.sums if self.aids else length >= _VERY_LONG:
+        is_very_long = length >= min(_VERY_LONG, _MUCH * self._space.num_rows)
+        if is_very_long or (self.aids and self.aids.sums):
             self.penalises, self._reason = True, self._reason or reason
 
     @cached_property
