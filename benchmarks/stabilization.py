@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -63,36 +64,41 @@ def families(data: Path, seed: int) -> dict[str, Family]:
         instance = cvrp.generate_degenerate(customers, routes, seed=seed)
         return lambda: cvrp.build_two_index(instance, fleet="free")
 
+    def medians(structured: bool) -> list[Maker]:
+        make = partial(facility_location.generate_synthetic, 20, 100, structured=structured)
+        return [_as_median(make(seed=seed + i)) for i in range(3)]
+
     holmberg = "holmberg_p56 holmberg_p63"
-    structured, unstructured = (
-        facility_location.generate_synthetic(20, 100, structured=kind, seed=seed)
-        for kind in (True, False)
-    )
     triplets = [
-        bin_packing_conflicts.generate(120, d, triplets=True, seed=seed) for d in (0.3, 0.7)
+        bin_packing_conflicts.generate(items, density, triplets=True, seed=seed)
+        for items in (120, 249)
+        for density in (0.3, 0.7)
     ]
-    poses = [pose_estimation.generate(3, parts=5, seed=seed + i) for i in range(3)]
+    sizes = ((3, 7), (2, 10), (2, 14))  # persons, and parts of the body
+    poses = [pose_estimation.generate(n, parts=parts, seed=seed) for n, parts in sizes]
     every_holmberg = " ".join(f"holmberg_p{i}" for i in range(56, 72))
     every_yang = " ".join(f"yang_p{i}" for i in range(1, 11))
     return {
         "holmberg": Family(read("sscflp", holmberg), "on p56 and p63, sdoi 1.7 and 5.7"),
         "yang": Family(read("sscflp", "yang_p2"), "on p2, sdoi 1.3, fdoi 0.14, smoothing 3.2"),
         "median-holmberg": Family(
-            [_as_median(case.instance()) for case in public(data, "sscflp", "holmberg_p56")],
+            [_as_median(case.instance()) for case in public(data, "sscflp", holmberg)],
             "mean: sdoi 3.5, fdoi 1.0, sfdoi 1.6, smoothing 1.8",
         ),
         "median-structured": Family(
-            [_as_median(structured)], "median: sdoi 132, fdoi 5.9, sfdoi 70, smoothing 10"
+            medians(True), "median: sdoi 132, fdoi 5.9, sfdoi 70, smoothing 10"
         ),
         "median-unstructured": Family(
-            [_as_median(unstructured)], "median: sdoi 0.7, fdoi 1.3, sfdoi 0.8, smoothing 3.0"
+            medians(False), "median: sdoi 0.7, fdoi 1.3, sfdoi 0.8, smoothing 3.0"
         ),
         "bin-packing": Family(read("binpack", "Falkenauer_u120_00 Falkenauer_u250_00")),
         "conflicts": Family(
             [_built(bin_packing_conflicts, each) for each in triplets], "dynsar up to 20"
         ),
         "cvrp": Family(read("cvrp", "A-n32-k5 B-n50-k7"), "little or no gain"),
-        "cvrp-long": Family([long_routes(20, 2), long_routes(30, 3)], "sfdoi 0.6 to 4.4"),
+        "cvrp-long": Family(
+            [long_routes(20, 2), long_routes(30, 3), long_routes(40, 4)], "sfdoi 0.6 to 4.4"
+        ),
         "vrptw-long": Family(read("solomon50", "C201 R201 RC201"), "dynsar 1.6 to 4.2"),
         "poses": Family([_built(pose_estimation, each) for each in poses], "dynsar 16"),
         "holmberg-all": Family(read("sscflp", every_holmberg), methods=("none", "auto")),

@@ -31,7 +31,7 @@ DIFFICULT = tuple(f"{s}_50_{c}_{q}" for s, q in (("R1", 50), ("C1", 100)) for c 
 _INSTANCES = {"R1": 12, "C1": 9}
 # The orders and the arcs that a round may add.
 BATCHES = ((10, 10), (50, 50), (10, 100), (10, 150), (50, 150))
-_ORACLE, _DEFAULT = "opt_master (oracle)", "heuristic"
+_ORACLE, _DEFAULT = "oracle", "heuristic"
 
 Batch = tuple[int, int] | None
 Variant = tuple[str, Batch]
@@ -131,34 +131,42 @@ class Instance:
         return Places(space).at(places)
 
 
-def _starts(batch: Batch) -> list[Variant]:
-    return [(_ORACLE, batch), ("lp", batch)]
+def _sample(names: Sequence[str], count: int) -> list[str]:
+    """Evenly spread, by position alone."""
+    count = min(count, len(names))
+    return [names[int((i + 0.5) * len(names) / count)] for i in range(count)]
 
 
-def _sample(class_name: str, count: int) -> list[str]:
-    """Evenly spread over the class, by number alone."""
-    size = _INSTANCES[class_name[:2]]
-    count = min(count, size)
-    return [f"{class_name[:2]}{1 + int((i + 0.5) * size / count):02}" for i in range(count)]
+def _samples(class_name: str, args: argparse.Namespace) -> dict[int, list[str]]:
+    """The instances of each table, and under 0 those of the comparison with the default start."""
+    kind = class_name[:2]
+    every = _sample([f"{kind}{i + 1:02}" for i in range(_INSTANCES[kind])], args.sample)
+    some = _sample(every, args.table_sample)
+    samples = {
+        number: _sample(some, args.batch_sample) if number == 4 else some
+        for number in args.tables
+        if class_name in (DIFFICULT if number == 5 else FIRST)
+    }
+    return samples | {0: every}
+
+
+def _variants(number: int) -> list[Variant]:
+    """Those of a table. The oracle must come after a run that it can read."""
+    batches = {0: (), 4: BATCHES, 5: BATCHES[-1:]}.get(number, BATCHES[:1])
+    return [PLAIN, DEFAULT, *((start, batch) for start in (_ORACLE, "lp") for batch in batches)]
 
 
 def _measure(args: argparse.Namespace) -> dict[str, dict[str, Runs]]:
     results: dict[str, dict[str, Runs]] = {}
     for class_name in args.classes:
-        names = _sample(class_name, args.sample)
-        for place, name in enumerate(names):
+        samples = _samples(class_name, args)
+        for name in samples[0]:
             instance = Instance(args.data / "solomon" / f"{name}.txt", class_name, args.time_limit)
-            variants: list[Variant] = [PLAIN, DEFAULT]
-            if class_name in FIRST and {1, 2, 3} & set(args.tables):
-                variants += _starts(BATCHES[0])
-                if 3 in args.tables:
-                    instance.find_incumbent()
-            if class_name in FIRST and 4 in args.tables and place < args.batch_sample:
-                variants += [variant for batch in BATCHES for variant in _starts(batch)]
-            if class_name in DIFFICULT and 5 in args.tables:
-                variants += _starts(BATCHES[-1])
+            tables = [number for number, names in samples.items() if name in names]
+            if 3 in tables:
+                instance.find_incumbent()
             runs = results.setdefault(class_name, {})[name] = {}
-            for variant in dict.fromkeys(variants):
+            for variant in dict.fromkeys(each for number in tables for each in _variants(number)):
                 if measure := instance.measure(variant):
                     runs[variant] = measure
                     print(class_name, name, _label(variant), measure, file=sys.stderr)
@@ -166,11 +174,7 @@ def _measure(args: argparse.Namespace) -> dict[str, dict[str, Runs]]:
 
 
 def _label(variant: Variant) -> str:
-    return (
-        variant[0]
-        if variant[1] is None
-        else "{}, {} orders and {} arcs".format(variant[0], *variant[1])
-    )
+    return variant[0] if variant[1] is None else "{}, {}/{}".format(variant[0], *variant[1])
 
 
 def _mean(values: Iterable[float], form: str) -> str:
@@ -245,29 +249,28 @@ def _goals(results: dict[str, dict[str, Runs]]) -> str:
 
 def _report(results: dict[str, dict[str, Runs]], args: argparse.Namespace) -> None:
     Cells = Callable[[list[Runs], Variant], list[str]]
-    work, first = ["solved", "columns", "seconds"], [*_starts(BATCHES[0]), DEFAULT]
-    batches = [(start, batch) for start in (_ORACLE, "lp") for batch in BATCHES]
-    savings = ["columns", "active orders", "active arcs", "rounds"]
-    tables: dict[int, tuple[str, Sequence[str], list[Variant], list[str], Cells]] = {
-        1: ("plain and two-stage", FIRST, [PLAIN, *first], work, _work),
-        2: ("the starts", FIRST, first, savings, _savings),
-        3: ("elimination", FIRST, [PLAIN, *first], ["done", *_KINDS, "seconds"], _elimination),
-        4: ("batches", FIRST, [PLAIN, *batches, DEFAULT], work, _work),
-        5: ("more orders", DIFFICULT, [PLAIN, *_starts(BATCHES[-1]), DEFAULT], work, _work),
+    work = ["solved", "columns", "seconds"]
+    tables: dict[int, tuple[str, list[str], Cells]] = {
+        1: ("plain and two-stage", work, _work),
+        2: ("the starts", ["columns", "active orders", "active arcs", "rounds"], _savings),
+        3: ("elimination", ["done", *_KINDS, "seconds"], _elimination),
+        4: ("batches", work, _work),
+        5: ("more orders", work, _work),
     }
     print(
         f"Each run has {args.time_limit:g} seconds, and one that reaches them counts as that long."
         " Columns, shares and rounds are means over the runs that finished. The oracle's time"
-        " leaves out the solve that it reads, and it runs only where one finished."
+        " leaves out the solve that it reads, and it runs only where one finished. 10/10 is the"
+        " most orders and arcs that a round may add."
     )
     for number in args.tables:
-        title, classes, variants, header, cells = tables[number]
-        count = args.batch_sample if number == 4 else None
+        title, header, cells = tables[number]
         lines = [
-            [name, _label(variant), *cells(list(results[name].values())[:count], variant)]
-            for name in classes
-            if name in results
-            for variant in variants
+            [name, _label(variant), *cells([of_class[each] for each in sample], variant)]
+            for name, of_class in results.items()
+            if (sample := _samples(name, args).get(number))
+            for variant in _variants(number)
+            if variant != PLAIN or cells is not _savings
         ]
         print(f"\n### Table {number}: {title}\n\n{table(['class', 'method', *header], lines)}")
     print(f"\n### The default start against the plain method\n\n{_goals(results)}")
@@ -280,11 +283,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--classes", nargs="+", choices=classes, default=classes)
     add("--tables", nargs="*", type=int, choices=range(1, 6), default=[1, 2, 3, 4, 5])
     add("--sample", type=int, default=12, metavar="N", help="instances a class (default: all)")
+    add("--table-sample", type=int, default=12, metavar="N", help="of those, for tables 1 to 5")
     add("--batch-sample", type=int, default=12, metavar="N", help="of those, for table 4")
     add("--time-limit", type=float, default=60.0, metavar="S", help="for each run (default: 60)")
     args = parser.parse_args(argv)
-    if min(args.sample, args.batch_sample, args.time_limit) <= 0:
-        parser.error("--sample, --batch-sample and --time-limit must be positive")
+    if min(args.sample, args.table_sample, args.batch_sample, args.time_limit) <= 0:
+        parser.error("the samples and --time-limit must be positive")
     results, wrong = _measure(args), False
     _report(results, args)
     for class_name, of_class in results.items():

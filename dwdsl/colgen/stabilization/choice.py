@@ -26,6 +26,7 @@ _INEQUALITIES = ("sdoi", "fdoi", "sfdoi")
 
 # A misprice costs MIP pricers a whole round, which a solve of so few rounds does not win back.
 _SHORT = 12
+_MANY_PACKING_ROWS = 25
 # "auto" takes swaps in bin packing from this many items on.
 _MANY_ITEMS = 100
 # After so many rounds it looks at the routes in use.
@@ -45,18 +46,21 @@ class Choice:
         # Where a round brings many good columns, they do more than steadier duals would.
         self._is_rich = _has_rich_rounds(space)
         steadies = self.is_auto and not self._is_rich
-        self.smooths = "smoothing" in self._names or (steadies and settings.smoothing)
         is_dear = any(each.pricer == "mip" for each in space.classes)
+        self._may_choose_aids = self.is_auto and settings.dual_aids
+        # Packing rows make a degenerate master, and a box steadies it with no misprice.
+        boxes = self._may_choose_aids and is_dear and space.packing_rows.sum() >= _MANY_PACKING_ROWS
+        self.smooths = "smoothing" in self._names or (steadies and settings.smoothing and not boxes)
         self.smooths_after = _SHORT if is_dear and "smoothing" not in self._names else 0
         self.tries_volume = steadies and settings.volume
-        self._may_choose_aids = self.is_auto and settings.dual_aids
-        self.penalises = "box" in self._names
+        self.penalises = "box" in self._names or bool(boxes)
         self._is_routing = space.num_classes == 1 and bool(space.on_path.any())
         self.may_penalise = self.penalises or (self._may_choose_aids and self._is_routing)
         self.wide = wide_width(space)
         self.used_volume = self.used_narrow_box = False
         self.aids: Aids | None = None
-        self._is_on_trial, self._rounds, self._reason = False, 0, ""
+        self._is_on_trial, self._rounds = False, 0
+        self._reason = "MIP blocks share many packing rows" if boxes else ""
 
     def prepare(self) -> None:
         """Derive the aids that were asked for, or raise a DwdslError that says why not."""

@@ -14,7 +14,7 @@ from dwdsl.api import solve_with
 from dwdsl.colgen.stabilization.inequalities import Edits, Inequalities
 from dwdsl.options import Options
 from dwdsl.settings import Settings
-from models import bin_packing, cvrp, facility_location, vrptw
+from models import bin_packing, cvrp, facility_location, gap, vrptw
 from tests import block_angular
 from tests.colgen.stabilization.samples import KNAPSACKS, MODELS, annotated, poses
 
@@ -162,6 +162,7 @@ def test_a_method_saves_rounds_on_a_degenerate_master(stabilization):
         (lambda: KNAPSACKS["location"](0), "the volume algorithm"),
         (lambda: annotated(bin_packing, bin_packing.generate(100)), "differ in weight only"),
         (lambda: cvrp.build_two_index(cvrp.generate_degenerate(20), fleet="free"), "swaps"),
+        (lambda: cvrp.build_two_index(cvrp.generate_degenerate(20), fleet="free"), "penalised box"),
     ],
 )
 def test_auto_says_what_it_chose(build, said, capsys):
@@ -171,6 +172,13 @@ def test_auto_says_what_it_chose(build, said, capsys):
     assert not result.message
     plain = solve_with(model, Options(relax=True), Settings(dual_aids=False, volume=False))
     assert said not in plain.summary() and plain.bound == same(result.bound)
+
+
+def test_auto_boxes_the_duals_of_mip_blocks_in_the_whole_tree():
+    model = annotated(gap, gap.generate(agents=3, jobs=25, kind="d"))
+    result = solve_with(dwdsl.reformulate(model, pricer="mip"), Options(), TREE)
+    assert "many packing rows" in result.summary() and result.stats.nodes > 1
+    assert result.objective == same(dwdsl.solve(model).objective)
 
 
 def test_auto_sums_the_rows_of_clustered_customers(data):
