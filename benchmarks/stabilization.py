@@ -75,7 +75,11 @@ def families(data: Path, seed: int) -> dict[str, Family]:
         for density in (0.3, 0.7)
     ]
     sizes = ((3, 7), (2, 10), (2, 14))  # persons, and parts of the body
-    poses = [pose_estimation.generate(n, parts=parts, seed=seed) for n, parts in sizes]
+    poses = [
+        pose_estimation.generate(persons, parts=parts, seed=seed + i)
+        for persons, parts in sizes
+        for i in range(3)
+    ]
     every_holmberg = " ".join(f"holmberg_p{i}" for i in range(56, 72))
     every_yang = " ".join(f"yang_p{i}" for i in range(1, 11))
     return {
