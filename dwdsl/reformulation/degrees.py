@@ -18,7 +18,7 @@ from dwdsl._sparse import contained
 from dwdsl.arrays import Bools, Floats, Ints, Sparse, components, ints
 from dwdsl.budget import Budget
 from dwdsl.mip import Mip
-from dwdsl.reformulation.rows import UnitRows, only, with_only_rows
+from dwdsl.reformulation.rows import UnitRows, with_only_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +162,7 @@ def pair_sides(
         return None
     claims = np.zeros(sides.members.height, np.int64)
     options = []
-    touched = only(touched, (sides.ends[:, 0] >= 0)[touched.index])
+    touched = touched.take_entries((sides.ends[:, 0] >= 0)[touched.index])
     for whole, covers in _covers(touched, sides.ends):
         budget.check()
         options.append([] if whole else [c for c in covers if colouring.may_differ(*c)])

@@ -28,7 +28,6 @@ from dwdsl.reformulation.rows import (
     UnitRows,
     folded,
     integral,
-    only,
     redundant,
     sets,
     with_only_rows,
@@ -132,7 +131,7 @@ def _visits(mip: Mip, partition: Partition, budget: Budget) -> tuple[Visits, Int
         packing |= alone & some & (limit[rows] + minus.lengths <= 1)
     rows = rows[packing]
     part = mip.matrix.take_rows(rows)
-    found, node, _ = _by_block(only(part, counting[part.index]), block)
+    found, node, _ = _by_block(part.take_entries(counting[part.index]), block)
 
     in_blocks = mip.matrix.count_columns(~counting) == 0
     inner = np.flatnonzero(
@@ -168,7 +167,7 @@ def move(layout: Layout, candidates: Bools, visits: Visits, budget: Budget) -> M
     held = mip.matrix.count_columns(candidates)
     rows = np.flatnonzero((held > 0) & (partition.row_block != LEFT_OUT))
     own = folded(with_only_rows(mip, rows), (mip.lower == mip.upper) & ~candidates)
-    holds = only(own.matrix, candidates[own.matrix.index])
+    holds = own.matrix.take_entries(candidates[own.matrix.index])
     beside = holds.entry_rows[1:] == holds.entry_rows[:-1]
     group = components(holds.index[1:][beside], holds.index[:-1][beside], mip.num_variables)
     faults = _Faults(layout, rows, holds, group)
@@ -178,8 +177,8 @@ def move(layout: Layout, candidates: Bools, visits: Visits, budget: Budget) -> M
 
     plain = own.matrix.lengths == 1
     own = _with_bounds_from(own, candidates, plain, np.zeros((2, len(rows))))
-    users = only(own.matrix, ~candidates[own.matrix.index])
-    few = only(holds, (holds.lengths <= 2)[holds.entry_rows])
+    users = own.matrix.take_entries(~candidates[own.matrix.index])
+    few = holds.take_entries((holds.lengths <= 2)[holds.entry_rows])
     used = users.take_rows(few.entry_rows)
     used = sets(few.index[used.entry_rows], used.index, (mip.num_variables, mip.num_variables))
     crowded = used.lengths > 0
@@ -196,7 +195,7 @@ def move(layout: Layout, candidates: Bools, visits: Visits, budget: Budget) -> M
     pieces = _by_block(users, partition.variable_block)
     count = own.matrix.count_columns(potentials)
     own = _with_bounds_from(own, potentials, count == 1, _reach(own, pieces, visits))
-    idle = replace(own, matrix=only(own.matrix, potentials[own.matrix.index]))
+    idle = replace(own, matrix=own.matrix.take_entries(potentials[own.matrix.index]))
     low, high = idle_range(idle, potentials)
     faults.in_variables(potentials & (low > high), "{variable} has no value for an unused node")
     harmless = redundant(idle)
@@ -264,7 +263,7 @@ def _settled(own: Mip, crowded: Bools, plain: Bools) -> tuple[Mip, Bools]:
     """Fix each of these variables at a bound, if no row minds its going there."""
     if not crowded.any():
         return own, crowded
-    matrix = only(own.matrix, crowded[own.matrix.index] & ~plain[own.matrix.entry_rows])
+    matrix = own.matrix.take_entries(crowded[own.matrix.index] & ~plain[own.matrix.entry_rows])
     has_lower = np.isfinite(own.row_lower)[matrix.entry_rows]
     has_upper = np.isfinite(own.row_upper)[matrix.entry_rows]
     down, up = crowded & np.isfinite(own.lower), crowded & np.isfinite(own.upper)
@@ -304,7 +303,7 @@ def _copied(
     """Give each block its part of the taken rows, and a copy of the potentials in them."""
     pieces, row, block = by_block
     blocks, size = len(layout.partition.names), own.num_variables
-    holds = only(own.matrix, potentials[own.matrix.index])
+    holds = own.matrix.take_entries(potentials[own.matrix.index])
     kept = np.flatnonzero(taken[row])
     pieces, keys = pieces.take_rows(kept), row[kept] * blocks + block[kept]
     held = holds.take_rows(row[kept])

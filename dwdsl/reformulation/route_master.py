@@ -18,7 +18,7 @@ from dwdsl.reformulation.degrees import Sides
 from dwdsl.reformulation.identical import close
 from dwdsl.reformulation.layout import LEFT_OUT, OURS, Layout, with_rows
 from dwdsl.reformulation.members import tightened
-from dwdsl.reformulation.rows import only, redundant, with_only_rows
+from dwdsl.reformulation.rows import redundant, with_only_rows
 
 _FLEET = -1  # in place of a customer: the number of routes
 
@@ -46,7 +46,10 @@ class Graph:
         loop = tail == head
         tail[loop] = head[loop] = -1
         required = (sides.lower[entering] >= 1) & (into.count_columns(loop) == 0)
-        into, out_of = only(into, ~loop[into.index]), only(out_of, ~loop[out_of.index])
+        into, out_of = (
+            into.take_entries(~loop[into.index]),
+            out_of.take_entries(~loop[out_of.index]),
+        )
         return Graph(into, out_of, tail, head, required, sides.row[leaving])
 
     @property
@@ -161,8 +164,8 @@ def _in_visits(
     The arcs into a customer and those out of it count the same, so their rows get one form.
     """
     inside = in_block[matrix.index]
-    outside = only(matrix, ~inside)
-    for k, groups in enumerate(_by_coefficient(only(matrix, inside))):
+    outside = matrix.take_entries(~inside)
+    for k, groups in enumerate(_by_coefficient(matrix.take_entries(inside))):
         index, value = outside.row(k)
         terms = {(True, j): a for j, a in zip(index.tolist(), value.tolist())}
         for coefficient, variables in groups:
@@ -209,7 +212,7 @@ def _sum_of(own: Mip, balances: Mip, graph: Graph, in_block: Bools) -> Bools:
     is_flow = in_block.copy()
     is_flow[: len(graph.tail)] &= ~graph.is_arc
     candidates = np.flatnonzero(own.matrix.count_columns(is_flow))
-    flows = only(balances.matrix, is_flow[balances.matrix.index])
+    flows = balances.matrix.take_entries(is_flow[balances.matrix.index])
     if not len(candidates) or not flows.height:
         return found
     for k in candidates[:4]:

@@ -11,11 +11,6 @@ from dwdsl.arrays import Bools, Floats, Ints, Sparse
 from dwdsl.mip import Mip
 
 
-def only(matrix: Sparse, entries: Bools) -> Sparse:
-    """The matrix with these of its entries."""
-    return matrix.take_entries(entries)
-
-
 def sets(owners: Ints, elements: Ints, shape: tuple[int, int]) -> Sparse:
     """A row for each owner, with its distinct elements in order."""
     matrix = Sparse.from_entries(owners, elements, np.ones(len(owners)), shape)
@@ -31,10 +26,10 @@ def folded(mip: Mip, constants: Bools) -> Mip:
     """The rows with these variables, whose bounds are equal, moved into their limits."""
     if not (entries := constants[mip.matrix.index]).any():
         return mip
-    shift = only(mip.matrix, entries).dot(mip.lower)
+    shift = mip.matrix.take_entries(entries).dot(mip.lower)
     return replace(
         mip,
-        matrix=only(mip.matrix, ~entries),
+        matrix=mip.matrix.take_entries(~entries),
         row_lower=mip.row_lower - shift,
         row_upper=mip.row_upper - shift,
     )
@@ -98,4 +93,4 @@ class UnitRows:
         """The entries of 1, and those of -1, in these rows."""
         part = mip.matrix.take_rows(rows)
         positive = part.value * self.scale[rows][part.entry_rows] > 0
-        return only(part, positive), only(part, ~positive)
+        return part.take_entries(positive), part.take_entries(~positive)

@@ -30,7 +30,6 @@ from dwdsl.reformulation.route_master import Graph, RouteMaster, slim_master
 from dwdsl.reformulation.rows import (
     folded,
     integral,
-    only,
     sets,
     with_only_rows,
 )
@@ -169,7 +168,7 @@ def _presolved(mip: Mip, pinned: Bools) -> tuple[Mip, Bools]:
         zero = matrix.index[(forcing & from_zero & ~pinned)[matrix.entry_rows]]
         upper[zero] = np.minimum(upper[zero], 0.0)
         mip = replace(
-            mip, lower=lower, upper=upper, matrix=only(matrix, ~dropped[matrix.entry_rows])
+            mip, lower=lower, upper=upper, matrix=matrix.take_entries(~dropped[matrix.entry_rows])
         )
         if not (lower == upper)[mip.matrix.index].any():
             break
@@ -199,9 +198,9 @@ def _carriers(mip: Mip, is_arc: Bools, carried: Bools, pinned: Bools) -> Ints:
 def _touched(mip: Mip, carrier: Ints, potentials: Bools) -> Sparse:
     """The arcs in the rows of each potential, and then those of each row with several flows."""
     matrix, size = mip.matrix, mip.num_variables
-    arcs = only(matrix, carrier[matrix.index] >= 0)
-    holds = only(matrix, potentials[matrix.index])
-    holds = only(holds, (holds.lengths <= 2)[holds.entry_rows])
+    arcs = matrix.take_entries(carrier[matrix.index] >= 0)
+    holds = matrix.take_entries(potentials[matrix.index])
+    holds = holds.take_entries((holds.lengths <= 2)[holds.entry_rows])
     flows = np.flatnonzero(arcs.count(carrier[arcs.index] != arcs.index) > 1)
     found = arcs.take_rows(np.concatenate((holds.entry_rows, flows)))
     owner = np.concatenate((holds.index, size + np.arange(len(flows))))

@@ -1,6 +1,5 @@
 """Small models of each kind that the methods know."""
 
-import dwdsl
 from models import (
     bin_packing,
     bin_packing_conflicts,
@@ -13,12 +12,7 @@ from models import (
     pose_estimation,
     vrptw,
 )
-
-
-def annotated(module, instance, **options):
-    model = module.build(instance, **options)
-    dwdsl.annotate(model, **module.annotation(model))
-    return model
+from tests.solved import annotated
 
 
 def _windows(seed):
