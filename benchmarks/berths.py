@@ -27,7 +27,7 @@ def _highs(model: Any, limit: float) -> Record:
     with tempfile.TemporaryDirectory() as folder:
         lp, job, answer = (Path(folder, name) for name in ("model.lp", "job.json", "answer.json"))
         model.write(str(lp))
-        job.write_text(json.dumps({"model": str(lp), "limit": limit}))
+        job.write_text(json.dumps({"model": str(lp), "limit": limit, "gap": 0.0}))
         command = [sys.executable, "-I", drivers.__file__, "highs", str(job), str(answer)]
         try:
             subprocess.run(command, check=True, capture_output=True, timeout=1.2 * limit + 15)

@@ -43,6 +43,11 @@ FAMILIES = {
     "sscflp": ("sscflp", "optima.csv", "facility_location"),
     "cpmp": ("cpmp", "optima.csv", "p_median"),
     "lotsizing": ("lotsizing", "optima.csv", "lot_sizing"),
+    "rostering": ("rostering", "optima.csv", "rostering"),
+    "uc": ("uc", "optima.csv", "unit_commitment"),
+    "pmtwt": ("pmtwt", "optima.csv", "time_indexed"),
+    "vecpack": ("vecpack", "optima.csv", "vector_packing"),
+    "mmcf": ("mmcf", "optima.csv", "multicommodity"),
     "dec": ("dec", "optima.csv", ""),
 }
 _SUBFOLDERS = ("spprclib", "csp")  # families that share another's table
@@ -71,6 +76,7 @@ class Case:
     proven: bool = True
     tolerance: float = 1e-4
     group: str = "public"
+    gap: float = 0.0  # the relative one at which every solver may stop
 
     @property
     def module(self) -> ModuleType:

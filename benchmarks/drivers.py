@@ -25,17 +25,19 @@ def highs(job: Record) -> Record:
     import highspy
 
     solver = highspy.Highs()
-    # The same proof is asked of everyone: one thread, and no gap.
-    for option, value in {"threads": 1, "mip_rel_gap": 0.0, "time_limit": job["limit"]}.items():
+    # The same proof is asked of everyone: one thread, and the suite's gap.
+    options = {"threads": 1, "mip_rel_gap": job["gap"], "time_limit": job["limit"]}
+    for option, value in options.items():
         solver.setOptionValue(option, value)
     if solver.readModel(job["model"]) == highspy.HighsStatus.kError:
         raise ValueError(f"HiGHS cannot read {job['model']}")
     seconds = timed(solver.run)
     status, info = solver.modelStatusToString(solver.getModelStatus()), solver.getInfo()
+    is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     return {
         "status": "time_limit" if status == "Time limit reached" else status.lower(),
-        "objective": info.objective_function_value,
-        "bound": info.mip_dual_bound,
+        "objective": info.objective_function_value if is_feasible else None,
+        "bound": info.mip_dual_bound if info.mip_node_count >= 0 else None,  # an LP has none
         "nodes": info.mip_node_count,
         "seconds": seconds,
     }
@@ -48,7 +50,9 @@ def cpsat(job: Record) -> Record:
     if not model.import_from_mps_file(job["model"]):
         raise ValueError(f"CP-SAT cannot read {job['model']}")
     # It has only integers, so a continuous variable counts in thousandths.
-    solver.set_solver_specific_parameters("num_workers: 1, mip_var_scaling: 1000")
+    solver.set_solver_specific_parameters(
+        f"num_workers: 1, mip_var_scaling: 1000, relative_gap_limit: {job['gap']}"
+    )
     solver.set_time_limit_in_seconds(job["limit"])
     statuses = []
     seconds = timed(lambda: statuses.append(solver.solve(model).name.lower()))
@@ -65,16 +69,27 @@ def cpsat(job: Record) -> Record:
     }
 
 
+def scip(job: Record) -> Record:
+    import pyscipopt
+
+    return _by_scip(pyscipopt.Model(), [job["model"]], job)
+
+
 def gcg(job: Record) -> Record:
     import pygcgopt
 
-    solver = pygcgopt.Model()
-    for file in (job["model"], job["blocks"]):
+    return _by_scip(pygcgopt.Model(), [job["model"], job["blocks"]], job)
+
+
+def _by_scip(solver: Any, files: list[str], job: Record) -> Record:
+    for file in files:
         solver.readProblem(file)
     solver.setParam("limits/time", job["limit"])
+    solver.setParam("limits/gap", job["gap"])
     seconds = timed(solver.optimize)
+    status = solver.getStatus()
     return {
-        "status": "time_limit" if solver.getStatus() == "timelimit" else solver.getStatus(),
+        "status": {"timelimit": "time_limit", "gaplimit": "optimal"}.get(status, status),
         "objective": solver.getPrimalbound(),
         "bound": solver.getDualbound(),
         "nodes": solver.getNTotalNodes(),
@@ -155,6 +170,6 @@ def pathwyse(job: Record) -> Record:
 
 if __name__ == "__main__":
     peer, job_file, answer_file = sys.argv[1:]
-    drivers = (highs, cpsat, gcg, vrpsolvereasy, pathwyse)
+    drivers = (highs, cpsat, scip, gcg, vrpsolvereasy, pathwyse)
     driver = {driver.__name__: driver for driver in drivers}[peer]
     Path(answer_file).write_text(json.dumps(driver(json.loads(Path(job_file).read_text()))))

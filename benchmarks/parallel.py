@@ -90,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, run in runs.items():
         with run as options:
             cpu = time.process_time()
-            result = dwdsl.solve(model, relax=True, **options)
+            result = dwdsl.solve(model, relax=True, pricer="mip", **options)
             cpu = time.process_time() - cpu
         stats = result.stats
         times.append(stats.seconds)

@@ -13,6 +13,7 @@ PINS = {
     "vrpsolvereasy": ("vrpsolvereasy==0.1.3",),  # later releases lack the solver; for research only
     "gcg": ("pygcgopt==0.4.0", "pyscipopt==5.2.1"),  # it crashes with later PySCIPOpt
     "highs": ("highspy==1.16.1",),
+    "scip": ("pyscipopt==6.3.0",),
     "cpsat": ("ortools==9.15.6755",),
     "pathwyse": ("routepricer==1.0.0",),  # GPL
 }

@@ -100,6 +100,35 @@ def _variants(data: Path, seed: int) -> list[Case]:
     return cases
 
 
+def _blocks(data: Path, seed: int) -> list[Case]:
+    """Of the machine schedules, every fourth of those that are proven."""
+    cases = [
+        *public(data, "rostering")[:19],
+        *public(data, "vecpack"),
+        *[case for case in public(data, "pmtwt") if case.proven][::4],
+        *(case for case in public(data, "uc") if case.name.startswith("rts_gmlc")),
+    ]
+    return [replace(case, group=case.family) for case in cases]
+
+
+def _families(data: Path, seed: int) -> list[Case]:
+    shares = [
+        replace(case, family="shares", problem="shared_location", optimum=None)
+        for case in public(data, "sscflp", "holmberg_p58 yang_p1")
+    ]
+    cases = [
+        *public(data, "rostering", "Instance4 Instance11"),
+        *public(data, "uc", "rts_gmlc_2020-03-05 rts_gmlc_2020-08-12"),
+        *public(data, "lotsizing", "F4 G53"),
+        *public(data, "pmtwt", "wt40-2m-11 wt40-4m-41"),
+        *public(data, "vecpack", "class1_60_5_0 class7_120_3_0"),
+        *shares,
+        *public(data, "mmcf", "grid4 planar80"),
+    ]
+    # CP-SAT's continuous variables are in thousandths, so its values are only that near.
+    return [replace(case, gap=1e-4, tolerance=0.05) for case in cases]
+
+
 def _kernel(data: Path, seed: int) -> list[Case]:
     graphs = [
         *public(data, "solomon50", "R101 R103 R104 RC101 RC103"),
@@ -196,6 +225,17 @@ SUITES = {
         "generated rich routing models beside HiGHS and CP-SAT",
         _variants,
         ("dwdsl", "highs", "cpsat"),
+    ),
+    "blocks": Suite(
+        "rosters, vector packing, machine schedules and power plants against the published values",
+        _blocks,
+        ("dwdsl",),
+        also=("highs",),
+    ),
+    "families": Suite(
+        "two of each family of diagrams, wide knapsacks and flows, beside three peers",
+        _families,
+        ("dwdsl", "highs", "scip", "cpsat"),
     ),
     "kernel": Suite(
         "one elementary pricing problem beside PathWyse",

@@ -35,7 +35,8 @@ def perform(run: Run) -> Record:
 
 
 def _options(run: Run) -> dict[str, Any]:
-    return {"threads": 1, "time_limit": run.limit, "relax": run.task == "relax"} | run.options
+    options = {"threads": 1, "time_limit": run.limit, "relax": run.task == "relax"}
+    return options | {"rel_gap": run.case.gap} | run.options
 
 
 def _solve(run: Run) -> Record:
@@ -87,7 +88,11 @@ def _solve_by_peer(run: Run) -> Record:
         scratch = Path(folder)
         if run.solver == "vrpsolvereasy":
             return _ask_peer(run, dataclasses.asdict(case.instance()), scratch)
-        if run.suite == "variants":  # the peers get the very model that dwdsl does
+        if run.suite in (
+            "variants",
+            "blocks",
+            "families",
+        ):  # the peers get the very model that dwdsl does
             case.build(two_index=True).write(mps := str(scratch / "model.mps"))
             return _ask_peer(run, {"model": mps}, scratch)
         if case.family == "dec":
@@ -102,7 +107,9 @@ def _solve_by_peer(run: Run) -> Record:
 
 
 def _ask_peer(run: Run, job: dict[str, Any], scratch: Path) -> Record:
-    return peers.run(run.solver, run.peers, job | {"limit": run.limit}, scratch)
+    return peers.run(
+        run.solver, run.peers, job | {"limit": run.limit, "gap": run.case.gap}, scratch
+    )
 
 
 def _reformulate(case: Case) -> Record:

@@ -18,7 +18,9 @@ def claims(case: Case, record: Record) -> tuple[float, float]:
     objective, bound = record.get("objective"), record.get("bound")
     upper = math.inf if objective is None else sign * objective
     lower = -math.inf if bound is None else sign * bound
-    return (max(lower, upper) if record["status"] == "optimal" else lower), upper
+    if record["status"] == "optimal":
+        lower = max(lower, upper - case.gap * abs(upper) if case.gap else upper)
+    return lower, upper
 
 
 def wrong(case: Case, record: Record, others: Iterable[Record] = ()) -> str | None:

@@ -93,7 +93,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--dec", metavar="FILE", help="the blocks, in a .dec, .blk or .block file")
         add(
             "--pricer",
-            choices=("auto", *STANDARD.kinds.by_name),
+            choices=("auto", *STANDARD.kinds.names),
             default="auto",
             help="for all blocks",
         )

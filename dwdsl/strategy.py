@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from dwdsl.families.knapsack.kind import KnapsackKind
+from dwdsl.families.diagram.kind import DiagramKind
+from dwdsl.families.diagram.plugins import diagram_plugins
+from dwdsl.families.flow import FlowKind
+from dwdsl.families.knapsack.kind import KnapsackKind, WideKnapsackKind
 from dwdsl.families.knapsack.plugins import knapsack_plugins
 from dwdsl.families.routing.kind import PathKind
 from dwdsl.families.routing.plugins import routing_plugins
@@ -29,6 +32,11 @@ class Strategy:
 
 
 STANDARD = Strategy(
-    KindTable((LpKind(), KnapsackKind(), PathKind()), MipKind(), CustomKind),
-    (knapsack_plugins, routing_plugins, general_plugins),
+    KindTable(
+        (LpKind(), KnapsackKind(), PathKind()),
+        MipKind(),
+        CustomKind,
+        (FlowKind(), WideKnapsackKind(), DiagramKind()),
+    ),
+    (knapsack_plugins, routing_plugins, diagram_plugins, general_plugins),
 )

@@ -19,6 +19,7 @@ from pyomo.repn import generate_standard_repn
 import dwdsl
 from models import bin_packing, bin_packing_conflicts, facility_location, gap, p_median
 from tests import (
+    banded,
     checked_spellings,
     costly_spellings,
     layered_spellings,
@@ -30,7 +31,8 @@ from tests.reformulation.reference import BIG_M_SLACK, OPTIONS
 from tests.solved import satisfies, swept
 
 TIME_LIMIT = 20
-FAMILIES = {"paired": paired_spellings, "costly": costly_spellings, "checked": checked_spellings}
+ROUTES = {"paired": paired_spellings, "costly": costly_spellings, "checked": checked_spellings}
+FAMILIES = ROUTES | {"banded": banded}
 PACKING = [
     (bin_packing, lambda seed: bin_packing.generate(5, capacity=20, seed=seed)),
     (bin_packing_conflicts, lambda seed: bin_packing_conflicts.generate(5, seed=seed)),

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.mutants import FAMILIES, check_mutant, check_spelling
+from tests.mutants import FAMILIES, ROUTES, check_mutant, check_spelling
 
 pytestmark = pytest.mark.filterwarnings("ignore::dwdsl.DwdslWarning")
 
@@ -10,7 +10,7 @@ def test_a_spelling_gets_labeling_and_the_optimum_with_and_without_annotation(se
     assert check_spelling(seed) == ("labeling", "optimal")
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ROUTES)
 @pytest.mark.parametrize("seed", sorted(set(range(20)) - {4, 5, 10}))  # slow, or a full vehicle
 def test_a_rich_spelling_gets_labeling_and_the_optimum(seed, family):
     assert check_spelling(seed, family) == ("labeling", "optimal")

@@ -27,7 +27,7 @@ def generated(module, *sizes):
         (rcsp, "labeling"),
         (gap, "knapsack"),
         (cutting_stock, "knapsack"),
-        (lot_sizing, "mip"),
+        (lot_sizing, "diagram"),
     ],
 )
 def test_the_pricer_follows_from_the_rows_without_a_warning(module, pricer):

@@ -52,8 +52,10 @@ class ColumnGeneration:
         self.master = RestrictedMaster(space, settings.dense_simplex)
         self.source = make_source(self.master) if make_source else ColumnSource(pricing)
         self.loop = Loop(self.master, self.source, pool, watch, settings)
-        self._starts_from_lp = settings.lp_start
+        self._starts_from_lp, self._bundles = settings.lp_start, settings.bundle
+        self._warm: tuple[Duals, float] | None = None  # and their bound, for the next solve
         self._restarts = self._restart_rounds = 0  # from a parent's duals; their iterations
+        self._restart_work = self._volume_work = 0.0  # theirs; that of the last volume run
 
     @property
     def work(self) -> float:
@@ -95,6 +97,15 @@ class ColumnGeneration:
                 duals = found
         return duals
 
+    def warm_up(self, start: Duals | None = None) -> tuple[Duals, float] | None:
+        """The root's first duals and their bound, ahead of its solve. None if it gets none."""
+        result = Relaxation()
+        if not self.source.is_partial and (
+            duals := self._volume_duals(StoppingRule(), result, start)
+        ):
+            self._warm = duals, result.bound
+        return self._warm
+
     def add_points(self, columns: Columns) -> None:
         """Those of a solution, or others that no pricer made. The master takes what fits."""
         if not len(columns):
@@ -115,13 +126,14 @@ class ColumnGeneration:
         is_cold = self._restarts_are_slow() if start else rough is None
         volume = self._volume_duals(stop, result, start) if is_cold else None
         stages = StagedStabilizer(master, plan, start or rough, volume, rough is not None)
-        iterations = self._watch.stats.iterations
+        iterations, work = self._watch.stats.iterations, self.work
         try:
             return self._solve_in_stages(stop, stages, result)
         finally:
             if start and not volume:
                 self._restarts += 1
                 self._restart_rounds += self._watch.stats.iterations - iterations
+                self._restart_work += self.work - work
 
     def _solve_in_stages(
         self, stop: StoppingRule, stages: StagedStabilizer, result: Relaxation
@@ -168,20 +180,27 @@ class ColumnGeneration:
 
     def _restarts_are_slow(self) -> bool:
         are_slow = self._restart_rounds > self.slow_restart * (self._restarts + 1)
+        are_slow &= self._restart_work > self._volume_work * (self._restarts + 1)
         return are_slow and not self.source.is_partial
 
     def _volume_duals(
         self, stop: StoppingRule, result: Relaxation, start: Duals | None
     ) -> Duals | None:
         """From the volume algorithm on the whole blocks, which also gives a bound and columns."""
+        if self._warm is not None:
+            (duals, result.bound), self._warm = self._warm, None
+            return duals
         source = self.source
         if not self.stabilization.tries_volume or (source.is_partial and not source.finds_start):
             return None
+        before = self.work
         with self._watch.phase("volume"):
-            warm = warm_duals(self.master, self.pricing, stop.cutoff, start)
+            warm = warm_duals(self.master, self.pricing, stop.cutoff, start, self._bundles)
+        self._volume_work = self.work - before
         if warm is None:
             return None
         self.stabilization.used_volume, result.bound = True, warm.bound
+        self.stabilization.used_bundle = warm.by_bundle
         if warm.bound < stop.cutoff:
             self._watch.stats.columns += self.master.add(warm.columns)
             source.start_with(warm.columns)

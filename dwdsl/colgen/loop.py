@@ -112,8 +112,13 @@ class Loop:
         return is_zero or stabilizer.is_priced_out(optimum)
 
     def _is_settled(self, stop: StoppingRule, result: Relaxation, optimum: Optimum) -> bool:
-        """Whether the bound and the LP's value round up alike, so that columns can gain nothing."""
-        if stop.round_up is None or not self._settings.early_termination:
+        """Whether more columns can gain nothing once the bound is rounded up, or too little."""
+        if not self._settings.early_termination:
+            return False
+        room = stop.cutoff - optimum.objective
+        if 0 < room < math.inf and optimum.objective - result.bound < stop.roughness * room:
+            return True
+        if stop.round_up is None:
             return False
         noise = tolerances.REDUCED_COST + tolerances.ROUNDING * abs(optimum.objective)
         return stop.round_up(result.bound) >= stop.round_up(optimum.objective) - noise

@@ -20,7 +20,9 @@ from dwdsl.master.domain import Domain, Subproblem
 from dwdsl.master.enumerated import Enumerated
 from dwdsl.master.master_rows import Duals
 from dwdsl.master.space import VariableSpace
-from dwdsl.pricing.protocol import Batch, Column, Priced, PricesCuts, RelaxesElementarity, Request
+from dwdsl.pricing.batch import Batch
+from dwdsl.pricing.kernel_pricer import KernelPricer
+from dwdsl.pricing.protocol import Column, Priced, PricesCuts, RelaxesElementarity, Request
 from dwdsl.reformulation.block_kind import Effort
 
 # How many columns a round may bring, over all subproblems.
@@ -88,7 +90,7 @@ class Pricing:
         return admitted
 
     def batch(self, domain: Domain) -> Batch | None:
-        """All classes behind one kernel call, if their kind has that and this domain allows it."""
+        """All classes behind one kernel call, if all have kernels and the domain allows it."""
         if domain is not self._batched[0]:
             batch = None if domain.cells else self._batch
             restrictions = {each.owner: each.restrictions for each in domain.subproblems}
@@ -99,13 +101,14 @@ class Pricing:
     @cached_property
     def _batch(self) -> Batch | None:
         space, pricers = self.space, []
-        makers = {each.kind.make_batch for each in space.classes}
-        if not self._batching or len(makers) != 1 or None in makers:
+        if not self._batching or space.efforts != {Effort.KERNEL}:
             return None
         for k in range(space.num_classes):
             self.budget.check()
-            pricers.append(self.pricers[k])
-        return cast(Batch, makers.pop()(pricers, space.offsets))
+            if not isinstance(pricer := self.pricers[k], KernelPricer):
+                return None
+            pricers.append(pricer)
+        return Batch(pricers, space.offsets)
 
     def request(
         self, subproblem: Subproblem, duals: Duals, reduced: Floats, threshold: float
@@ -128,8 +131,9 @@ class Pricing:
     ) -> Round:
         """Look for the points whose value is below their class's threshold."""
         space, reduced = self.space, duals.reduced(cost)
-        if not domain.enumerated and space.num_classes >= MANY_CLASSES and self.batch(domain):
-            return self._price_batch(domain, duals, reduced, thresholds)
+        is_batched = not domain.enumerated and space.num_classes >= MANY_CLASSES
+        if is_batched and (round_ := self._price_batch(domain, duals, reduced, thresholds, exact)):
+            return round_
         start, round_ = self.work, self._ask_pricers(domain, duals, reduced, thresholds, exact)
         for points in domain.enumerated:
             round_ = self._inspect(points, domain, round_, thresholds)
@@ -194,17 +198,23 @@ class Pricing:
         self.pause()
 
     def _price_batch(
-        self, domain: Domain, duals: Duals, reduced: Floats, thresholds: Floats
-    ) -> Round:
-        thresholds = np.where(domain.open, thresholds, -math.inf)
-        batch = cast(Batch, self.batch(domain))
-        before = batch.work
-        minima, points = batch.price(reduced, thresholds, self.budget)
-        minima[~domain.open] = math.inf
+        self, domain: Domain, duals: Duals, reduced: Floats, thresholds: Floats, exact: bool
+    ) -> Round | None:
+        """None if there is no batch, or these costs are beyond one of its kernels."""
+        if (batch := self.batch(domain)) is None:
+            return None
+        thresholds, before = np.where(domain.open, thresholds, -math.inf), batch.work
+        proven, found, points = batch.price(reduced, thresholds, self.budget, exact)
+        proven[~domain.open] = math.inf
         self.work += self.space.size / ENTRIES_PER_PIVOT + batch.work - before
-        owner = np.flatnonzero(minima < thresholds)
+        if (proven == -math.inf).any():
+            self._batched = (None, None)  # so that the batch is asked again whether it is fit
+            return None
+        owner = np.flatnonzero(found < thresholds)
         columns = Columns.of_points(self.space, owner, points.take_rows(owner))
-        return Round(duals, reduced, columns, np.ones(len(owner), bool), minima, minima, True)
+        found = np.maximum(np.minimum(found, thresholds), proven)
+        exact = exact or bool((proven + tolerances.ZERO >= found).all())
+        return Round(duals, reduced, columns, np.ones(len(owner), bool), proven, found, exact)
 
     def costs(self, points: Enumerated, domain: Domain, round_: Round) -> Floats:
         """Of a list's points at the round's duals; infinite for those that the domain bars."""

@@ -20,6 +20,8 @@ class StoppingRule:
     prove: bool = True  # False stops when heuristic pricing finds nothing
     max_iterations: float = math.inf
     on_iteration: Callable[[float], None] = lambda _: None  # gets the bound so far
+    # It may stop once the LP's gap to the bound is this share of its gap to the cutoff.
+    roughness: float = 0.0
 
 
 @dataclass

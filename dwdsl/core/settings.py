@@ -35,6 +35,7 @@ class Settings:
     smoothing: bool = True
     dense_simplex: bool = True
     volume: bool = True
+    bundle: bool = True
     dual_aids: bool = True
     batching: bool = True
     rationing: bool = True
@@ -60,6 +61,9 @@ class Settings:
     diving: bool = True
     restricted_master: bool = True
     neighbourhood_search: bool = True
+    reoptimisation: bool = True
+    sos_branching: bool = True
+    count_branching: bool = True
     cost_tiers: bool = True
     labeling: LabelingSettings = LabelingSettings()
     seed: int = 0  # for the heuristics; nothing else is random

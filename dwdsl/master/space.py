@@ -58,6 +58,7 @@ class VariableSpace:
         # Then, and without paths, the sums are the compact model's own variables.
         self.is_compact = self.is_single and not self.on_path.any()
         self.efforts = {each.kind.effort for each in classes}
+        self.has_long_columns = any(each.kind.has_long_columns for each in classes)
 
     def by_variable(self, by_class: Sequence[bool]) -> Bools:
         """A truth about each class as one about its variables. It is false of the master's own."""

@@ -9,13 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ranges, starts
 from dwdsl.core.budget import Budget
-from dwdsl.core.mip import Mip
 
 # Steps of a kernel that take about as long as a pivot of the master, the unit of work.
 STEPS_PER_PIVOT = 2000
@@ -220,23 +219,3 @@ class EliminatesBucketArcs(Protocol):
         Under that value the pricer still sees every point that this request allows below its
         threshold, and may overlook any other. It includes the request's own `bucket_arcs`.
         """
-
-
-class Batch(Protocol):
-    """Many classes behind one call. Its indices run over the variables of all of them."""
-
-    @property
-    def work(self) -> float:
-        """Of all calls so far, in pivots of the master."""
-
-    def restrict(self, restrictions: Sequence[Restrictions | None]) -> bool:
-        """Set each class's restrictions for the calls that follow. False if it cannot."""
-
-    def price(self, cost: Floats, thresholds: Floats, budget: Budget) -> tuple[Floats, Sparse]:
-        """Each class's least cost, and a row with its point if that is below the threshold."""
-
-    def least_costs(self, cost: Floats, budget: Budget) -> tuple[Floats, Floats]:
-        """Bounds on the cost of a point in which each variable is not zero, and is zero."""
-
-    def volume(self, master: Mip, multiplicities: Floats, budget: Budget, **options: Any) -> Any:
-        """Raise the Lagrangian bound by the volume algorithm, as `KnapsackBatch.volume` does."""

@@ -36,9 +36,8 @@ class BlockKind(ABC):
     noun = near_miss = ""
     has_paths = False  # its structure is a Network, and its columns are paths in it
     can_drop_items = False  # a point is still one after it loses an item
+    has_long_columns = False  # they meet many master rows, as a roster does, and pivots are dear
     ignores_costs = False  # blocks with the same rows and bounds have the same structure
-    # From the pricers of many classes and their offsets to a `Batch`, if one call can price all.
-    make_batch: Any = None
     # For dual-optimal inequalities, if its columns can be edited: see `colgen/stabilization`.
     obstacles: Any = None
     make_exchange: Any = None
@@ -47,6 +46,10 @@ class BlockKind(ABC):
     def recognise(block: Block, budget: Budget) -> Any:
         """The structure that the pricer works on, or a `Declined`. By default any block will do."""
         return None
+
+    def is_makeshift(self, structure: Any) -> bool:
+        """Whether one of the late kinds should have the block, if any takes it."""
+        return False
 
     @abstractmethod
     def describe(self, block: Block, structure: Any) -> str:

@@ -56,6 +56,7 @@ def decompose(
     """
     check_pricer(pricer, kinds)
     said: list[str] = []
+    every_kind, kinds = kinds, kinds.early
     if without_subtours is not None:
         partition = partition and replace(partition, literal=None)
         problem, partition, *said = forbid_subtours(problem, partition, without_subtours, budget)
@@ -84,10 +85,21 @@ def decompose(
     if found is not plain:
         moved = np.union1d(plain.master_rows, plain.implied_rows)
         found = replace(found, plain=plain, moved_rows=moved[moved >= 0])
-    found = with_pricers(found, pricer, kinds, budget)
-    for complaint in _complaints(found, whole, kinds, budget):
+    found = with_pricers(_without_makeshifts(found), pricer, every_kind, budget)
+    for complaint in _complaints(found, whole, every_kind, budget):
         warnings.warn(complaint, DwdslWarning, stacklevel=2)
     return found
+
+
+def _without_makeshifts(found: Decomposition) -> Decomposition:
+    """So that the late kinds are tried on those classes."""
+    classes = [
+        replace(each, kind=UNCHOSEN)
+        if each.kind and each.kind.is_makeshift(each.structure)
+        else each
+        for each in found.classes
+    ]
+    return replace(found, classes=tuple(classes))
 
 
 def _as_it_stands(

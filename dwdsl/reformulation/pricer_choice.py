@@ -42,14 +42,14 @@ def priced_classes(
     last: BlockClass | None = None
     for whole in decomposition.classes:
         if last is not None:
-            for kind in kinds.special:
+            for kind in (*kinds.special, *kinds.late):
                 whole.recognition.learn_from(last.recognition, kind)
         for part, wish in _parts(decomposition, whole, [wishes[name] for name in whole.members]):
             yield (last := _priced(part, wish, kinds, budget))
 
 
 def check_pricer(pricer: Any, kinds: KindTable) -> None:
-    names = ("auto", *kinds.by_name)
+    names = ("auto", *kinds.names)
     for wish in pricer.values() if isinstance(pricer, Mapping) else [pricer]:
         named = isinstance(wish, str) and wish in names
         if not (named or callable(wish) or hasattr(wish, "price")):
@@ -127,7 +127,7 @@ def _priced(part: BlockClass, wish: Any, kinds: KindTable, budget: Budget) -> Bl
     if wish == "auto":
         choice: Choice | Declined = kinds.best(part.recognition, budget)
     else:
-        choice = part.recognition.fit(kinds.by_name[wish], budget)
+        choice = kinds.named(wish, part.recognition, budget)
     if isinstance(choice, Declined):
         raise DwdslError(
             f"the {wish} pricer does not fit block {part.name}: {sentence(choice.reason)} "

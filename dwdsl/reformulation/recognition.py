@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dwdsl.core.budget import Budget
@@ -55,21 +55,51 @@ class KindTable:
     special: tuple[BlockKind, ...]  # in the order in which they are tried
     general: BlockKind  # takes any block
     custom: Callable[[BlockKind], BlockKind]  # for a user's pricer, given the kind that backs it up
+    # Tried only once the blocks are settled, and routes have been looked for in every way.
+    late: tuple[BlockKind, ...] = ()
 
     @property
-    def by_name(self) -> dict[str, BlockKind]:
-        return {kind.name: kind for kind in (*self.special, self.general)}
+    def early(self) -> KindTable:
+        return replace(self, late=())
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(kind.name for kind in (*self.special, *self.late, self.general)))
+
+    def named(self, name: str, recognition: Recognition, budget: Budget) -> Choice | Declined:
+        """Several kinds may have the name. If none fits, the reason is the first one's."""
+        refusals = []
+        for kind in (*self.special, *self.late, self.general):
+            if kind.name == name:
+                if isinstance(found := recognition.fit(kind, budget), Choice):
+                    return found
+                refusals.append(found)
+        return refusals[0]
 
     def best(self, recognition: Recognition, budget: Budget) -> Choice:
-        declined = []
+        declined, chosen = [], None
         for kind in self.special:
             if isinstance(found := recognition.fit(kind, budget), Choice):
-                return found
+                chosen = found
+                break
             declined.append((kind, found))
-        if close := [f"{kind.near_miss}: {why.reason}" for kind, why in declined if why.close]:
-            return Choice(self.general, sentence(f"The block is {close[-1]}"))
+        if chosen and not chosen.kind.is_makeshift(chosen.structure):
+            return chosen
+        obstacles = []
+        # A kind that bears a makeshift's name only widens it, and is no better.
+        for kind in (each for each in self.late if not chosen or each.name != chosen.kind.name):
+            if isinstance(found := recognition.fit(kind, budget), Choice):
+                missed = _near_miss([each for each in declined if each[0].has_paths])
+                return replace(found, reason=" ".join([found.reason, *missed]))
+            obstacles += [sentence(f"It is {kind.near_miss}: {found.reason}")] * found.close
         others = (f"{kind.noun} ({clause(why.reason)})" for kind, why in declined if kind.noun)
-        return Choice(self.general, f"The block is neither {' nor '.join(others)}.")
+        said = _near_miss(declined) or [f"The block is neither {' nor '.join(others)}."]
+        return chosen or Choice(self.general, " ".join([*said, *obstacles]))
+
+
+def _near_miss(declined: list[tuple[BlockKind, Declined]]) -> list[str]:
+    close = [(kind, why) for kind, why in declined if why.close]
+    return [sentence(f"The block is {kind.near_miss}: {why.reason}") for kind, why in close[-1:]]
 
 
 def _points(mip: Mip) -> tuple[Any, ...]:

@@ -45,6 +45,7 @@ class Unbounded(Exception):
 
 class NodeSolver:
     spare_columns = 50  # a child starts with its parent's best: two for each row, and so many more
+    roughness = 0.1
 
     def __init__(
         self, context: Context, plugins: Plugins, is_feasible: Callable[[Domain], bool]
@@ -63,8 +64,10 @@ class NodeSolver:
     def solve(self, node: Node) -> list[Node]:
         """Its children, if it needs any. It raises the node's bound as it goes."""
         self._load(node)
+        # The last columns of a long tail hardly change what is branched on.
+        roughness = self.roughness if node.depth and self._context.space.has_long_columns else 0.0
         while True:
-            relaxation = self._relax(node)
+            relaxation = self._relax(node, roughness)
             if relaxation.unbounded:
                 # A direction along ng-paths with cycles is none of the problem's.
                 if self._tightening.forbid_cycles(self._master.columns, force=True):
@@ -90,6 +93,9 @@ class NodeSolver:
             # With every sum integer, cycles in ng-paths may be all that is wrong.
             if not candidates and self._tightening.forbid_cycles(solution.columns, force=True):
                 continue
+            if not candidates and roughness:
+                roughness = 0.0
+                continue
             return self._branch(node, solution, candidates)
 
     def _load(self, node: Node) -> None:
@@ -106,7 +112,7 @@ class NodeSolver:
         node.bound = max(node.bound, self._incumbent.round_up(bound))
         self._context.on_progress()
 
-    def _relax(self, node: Node) -> Relaxation:
+    def _relax(self, node: Node, roughness: float) -> Relaxation:
         """Solve the node's LP by column generation."""
         incumbent = self._incumbent
 
@@ -115,12 +121,14 @@ class NodeSolver:
             if node is self.root and not self._master.in_phase_one:
                 self._heuristics.during_root(partial(self._raise_bound, node))
 
-        stop = StoppingRule(incumbent.cutoff, incumbent.round_up, on_iteration=on_iteration)
+        stop = StoppingRule(
+            incumbent.cutoff, incumbent.round_up, on_iteration=on_iteration, roughness=roughness
+        )
         try:
             relaxation = self._generation.solve(stop, node.duals)
         except PricingTooSlow:
             self._tightening.roll_back(node)
-            return self._relax(node)
+            return self._relax(node, roughness)
         self._raise_bound(node, relaxation.bound)
         if relaxation.solution is not None:
             node.duals, node.value = relaxation.duals, relaxation.solution.objective

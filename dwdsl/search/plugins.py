@@ -83,6 +83,7 @@ class PrimalHeuristic(ABC):
     between_rounds = False  # it runs between rounds of cuts, and not just before branching
     during_root = False  # and within a slow root, where it must leave the master as it is
     on_paths = False  # it is made for them
+    beside_bundle = False  # it alone has turns within a root that a bundle method has begun
 
     def __init__(self, context: Context) -> None:
         self.context = context

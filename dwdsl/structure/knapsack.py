@@ -35,7 +35,7 @@ class Knapsack:
 
     def describe(self, names: Names) -> str:
         kind = "binary" if (self.copies == 1).all() else "integer"
-        items = _count(len(self.items), f"{kind} item")
+        items = counted(len(self.items), f"{kind} item")
         if self.row is not None:
             parts = [f"a knapsack of {items}"]
             parts.append(f"capacity {self.capacity:.12g} (row {names.row(self.row)})")
@@ -47,11 +47,11 @@ class Knapsack:
             parts.append(f"set-up variable {names.variable(self.setup)}")
         if self.conflicts.height:
             noun = "conflict" if (self.conflicts.lengths == 2).all() else "conflict clique"
-            parts.append(_count(self.conflicts.height, noun))
+            parts.append(counted(self.conflicts.height, noun))
         return ", ".join(parts)
 
 
-def _count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -134,7 +134,7 @@ def _recognise(mip: Mip, names: Names, budget: Budget) -> Knapsack:
     if setup is not None:
         tied[_tied_items(closed.over(span > 0), span, names.variable(setup), names)] = True
 
-    is_conflict = _are_conflicts(rows, span)
+    is_conflict = are_conflicts(rows.matrix, rows.room, span)
     cliques = rows.take(is_conflict).matrix.take_columns(items)
     capacities = rows.take(~is_conflict)
     weights, capacity, slack, row = np.zeros(len(span)), math.inf, 0.0, None
@@ -215,14 +215,13 @@ def _tied_items(closed: _Rows, span: Floats, setup: str, names: Names) -> Ints:
     return matrix.index
 
 
-def _are_conflicts(rows: _Rows, span: Floats) -> Bools:
+def are_conflicts(matrix: Sparse, room: Floats, span: Floats) -> Bools:
     """Which rows are over binaries of which not even the two lightest fit together."""
-    matrix = rows.matrix
     ascending = matrix.value[np.lexsort((matrix.value, matrix.entry_rows))]
     first = matrix.start[:-1]
     second = np.minimum(first + 1, matrix.start[1:] - 1)
     binary = sums(matrix.entry_rows, span[matrix.index] > 1, matrix.height) == 0
-    return binary & (ascending[first] + ascending[second] > rows.room)
+    return binary & (ascending[first] + ascending[second] > room)
 
 
 def _strongest(rows: _Rows, names: Names) -> int:

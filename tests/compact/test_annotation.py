@@ -182,7 +182,8 @@ def test_mistakes_are_named(arguments, words):
 @pytest.mark.parametrize(
     "form", [lambda m: {"over": m.K, "master": [m.capacity]}, lambda m: {"master": []}]
 )
-def test_an_annotation_that_gains_nothing_is_warned_of(form):
+def test_an_annotation_that_gains_nothing_is_warned_of(form, monkeypatch):
+    monkeypatch.setattr("dwdsl.structure.diagram._MOST_VALUES", 0)  # so that no diagram is made
     m = packing()
     dwdsl.annotate(m, **form(m))
     with pytest.warns(dwdsl.DwdslWarning, match="gains nothing"):

@@ -13,14 +13,18 @@ from models import (
     facility_location,
     gap,
     lot_sizing,
+    multicommodity,
     p_median,
     pose_estimation,
     profitable_tour,
     rcsp,
     rostering,
+    shared_location,
     six_nodes,
     split_delivery,
+    time_indexed,
     unit_commitment,
+    vector_packing,
     vrptw,
 )
 from tests.solved import annotated, optimum, with_annotation
@@ -52,10 +56,14 @@ CASES = [
     (coloring.build, coloring, coloring.generate(8), "knapsack"),
     (facility_location.build, facility_location, facility_location.generate(3, 8), "knapsack"),
     (p_median.build, p_median, p_median.generate(8, 2), "knapsack"),
-    (lot_sizing.build, lot_sizing, lot_sizing.generate(2, 4), "mip"),
-    (pose_estimation.build, pose_estimation, pose_estimation.generate(2, parts=3), "mip"),
-    (rostering.build, rostering, rostering.generate(2, 1), "mip"),
-    (unit_commitment.build, unit_commitment, unit_commitment.generate(2, 4), "mip"),
+    (lot_sizing.build, lot_sizing, lot_sizing.generate(2, 4), "diagram"),
+    (pose_estimation.build, pose_estimation, pose_estimation.generate(2, parts=3), "diagram"),
+    (rostering.build, rostering, rostering.generate(2, 1), "diagram"),
+    (unit_commitment.build, unit_commitment, unit_commitment.generate(2, 4), "diagram"),
+    (time_indexed.build, time_indexed, time_indexed.generate(5, 2, 4), "diagram"),
+    (vector_packing.build, vector_packing, vector_packing.generate(8), "knapsack"),
+    (shared_location.build, shared_location, shared_location.generate(3, 6), "knapsack"),
+    (multicommodity.build, multicommodity, multicommodity.generate(6, 3), "labeling"),
 ]
 
 

@@ -6,7 +6,7 @@ import pytest
 from dwdsl.core.arrays import Sparse, floats, ints, starts
 from dwdsl.core.budget import Budget, LimitReached
 from dwdsl.core.highs import Highs
-from dwdsl.pricing.knapsack.batch import KnapsackBatch
+from dwdsl.pricing.batch import Batch
 from dwdsl.pricing.knapsack.pricer import KnapsackPricer
 from dwdsl.pricing.protocol import Request, Restrictions, RyanFosterPair
 from dwdsl.structure.knapsack import Knapsack, find_knapsack
@@ -27,7 +27,7 @@ from tests.pricing.small_blocks import (
 def batch_of(mips, first=0, warm=True):
     pricers = [KnapsackPricer(mip, find_knapsack(as_block(mip), Budget())) for mip in mips]
     offsets = first + starts([mip.num_variables for mip in mips])
-    return KnapsackBatch(pricers, offsets, warm=warm), offsets
+    return Batch(pricers, offsets, warm=warm), offsets
 
 
 def random_blocks(rng):
@@ -56,7 +56,7 @@ def test_one_call_prices_every_class(warm, seeds=range(12)):
                 cost = random_cost(rng, size)
             cost = cost + 0.1 * rng.normal(size=size)
             thresholds = rng.choice([INF, 0.05, -2.5], len(mips))
-            minima, best = batch.price(cost, thresholds, Budget())
+            minima, _, best = batch.price(cost, thresholds, Budget())
             used, unused = batch.least_costs(cost, Budget())
             for k, x in enumerate(best.dense()):
                 own = slice(offsets[k], offsets[k + 1])

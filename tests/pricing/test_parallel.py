@@ -29,7 +29,7 @@ def mixed_blocks():
 
 def outcome(m, **options):
     """All of a result but its times."""
-    result = dwdsl.solve(m, **{"threads": 1, "relax": True} | options)
+    result = dwdsl.solve(m, **{"threads": 1, "relax": True, "pricer": "mip"} | options)
     stats, x = result.stats, result._solved.x
     counts = stats.nodes, stats.iterations, stats.columns
     return (result.status, result.objective, result.bound, counts, x.tolist()), result.message
@@ -161,7 +161,7 @@ class Silent(Executor):
 
 def test_an_executor_that_is_no_help_costs_only_time(model, expected, monkeypatch):
     # With the direct side on, the status would depend on how fast HiGHS is.
-    waiting = dwdsl.solve(model, executor=Silent(), time_limit=0.3, direct=False)
+    waiting = dwdsl.solve(model, executor=Silent(), time_limit=0.3, direct=False, pricer="mip")
     assert waiting.status == "time_limit"
     monkeypatch.setattr(remote, "_PATIENCE", 0.1)
     closed = ThreadPoolExecutor(1)
@@ -194,7 +194,7 @@ highs.setOptionValue("output_flag", False)
 highs.setOptionValue("threads", 2)
 highs.maximize(highs.addIntegral(ub=3))
 with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
-    result = dwdsl.solve(build(2, 21), relax=True, executor=pool)
+    result = dwdsl.solve(build(2, 21), relax=True, pricer="mip", executor=pool)
 print(result.status, result.message)
 """
     root = Path(__file__).parents[2]

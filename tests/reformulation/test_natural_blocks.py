@@ -159,7 +159,7 @@ def test_a_larger_matrix_gets_fewer_candidates(monkeypatch):
 def test_an_obstacle_that_all_blocks_have_takes_one_full_reading(monkeypatch):
     read = calls(monkeypatch, paths, "normalise")
     found = dwdsl.reformulate(annotated(unit_commitment, unit_commitment.generate(20)))
-    assert [block.pricer for block in found.blocks] == ["mip"] * 20
+    assert [block.pricer for block in found.blocks] == ["diagram"] * 20
     assert len(read) == 1
 
 
@@ -182,5 +182,4 @@ def test_a_path_is_recognised_after_a_block_with_an_obstacle():
     )
     dwdsl.annotate(m, master=[m.share, m.little])
     blocks = dwdsl.reformulate(m).blocks
-    assert [block.pricer for block in blocks] == ["mip", "mip", "labeling"]
-    assert "excess[2] has a cost" in blocks[1].reason
+    assert [block.pricer for block in blocks] == ["diagram", "diagram", "labeling"]

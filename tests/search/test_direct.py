@@ -155,7 +155,7 @@ def test_it_refutes_what_branching_would_take_long_over():
     m = lots(6, 10)
     m.odd = pyo.Var(bounds=(0.2, 0.8))
     m.never = pyo.Constraint(expr=sum(m.y.values()) + m.odd == 40)
-    result = dwdsl.solve(m)
+    result = dwdsl.solve(m, pricer="mip")
     assert (result.status, result.solved_by, result.bound) == ("infeasible", "direct", math.inf)
     assert "infeasible" in result.message
 
@@ -200,7 +200,7 @@ def test_a_kernel_that_does_not_return_gives_way_in_a_repeatable_solve(started, 
     monkeypatch.setattr(Budget, "check_after", watched)
     monkeypatch.setattr(Race, "long_call", 0.05)
     with eager_highs(1e4), mock.patch.object(Shares, "special_head_start", 0.2):
-        results = [dwdsl.solve(m, threads=threads) for threads in (1, 2)]
+        results = [dwdsl.solve(m, threads=threads, pricer="knapsack") for threads in (1, 2)]
     assert [(each.solved_by, each.objective) for each in results] == [("direct", optimum(m))] * 2
     assert cut_at[0] == cut_at[1] > 0.05 and len(started) == 2
 

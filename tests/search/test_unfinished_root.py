@@ -2,16 +2,19 @@
 
 import itertools
 import math
+from functools import partial
 
 import pyomo.environ as pyo
 import pytest
 
-import dwdsl
 from dwdsl.colgen.rationing import Rationing
 from dwdsl.core.budget import Budget
 from dwdsl.pricing.mip.pricer import MipPricer
 from models import lot_sizing, rostering, unit_commitment
-from tests.solved import annotated, by_highs, satisfies, without
+from tests import solved
+from tests.solved import annotated, by_highs, satisfies
+
+without = partial(solved.without, pricer="mip")
 
 MODELS = {
     "lots": lambda: annotated(lot_sizing, lot_sizing.generate(4, 6, seed=2)),
@@ -66,7 +69,7 @@ def test_a_solution_comes_before_the_root_ends():
         rounds.append(progress.iterations)
         return progress.objective is not None
 
-    result = dwdsl.solve(m, direct=False, callback=stop)
+    result = without(m, callback=stop)
     assert result.status == "interrupted" and satisfies(m) and rounds[-1] <= 3
 
 
@@ -84,7 +87,7 @@ def test_noise_in_the_dual_of_a_row_with_slacks_costs_no_bound():
 
 def test_a_large_compact_lp_has_the_same_bound_by_the_interior_point_method(monkeypatch):
     monkeypatch.setattr("dwdsl.colgen.lp_start._PIVOTS", 1)
-    result = dwdsl.solve(MODELS["units"](), direct=False, callback=lambda now: now.bound > 1e3)
+    result = without(MODELS["units"](), callback=lambda now: now.bound > 1e3)
     assert result.bound >= (1 - 1e-5) * compact_lp(MODELS["units"]())
     assert result.bound <= by_highs(MODELS["units"]()) + 1e-6
 

@@ -45,18 +45,24 @@ class StabilizationPlan:
         self._space, self._budget, self._names = space, budget, settings.stabilization
         self.is_auto = "auto" in self._names
         # Where a round brings many good columns, they do more than steadier duals would.
-        self._is_rich = space.efforts <= {Effort.KERNEL} and space.num_classes < MANY_CLASSES
+        by_kernels, are_many = space.efforts <= {Effort.KERNEL}, space.num_classes >= MANY_CLASSES
+        self._is_rich = by_kernels and not are_many and not space.has_long_columns
         steadies = self.is_auto and not self._is_rich
+        # Many long columns move the duals far at a branching, and then hold them steady themselves.
+        is_steady = by_kernels and are_many and space.has_long_columns
+        self.boxes_restarts = not is_steady
         is_dear = Effort.MIP in space.efforts
         self._may_restrict = self.is_auto and settings.dual_aids
         # Packing rows make a degenerate master, and a box steadies it with no misprice.
         boxes = self._may_restrict and is_dear and space.packing_rows.sum() >= _MANY_PACKING_ROWS
-        self.smooths = "smoothing" in self._names or (steadies and settings.smoothing and not boxes)
+        self.smooths = "smoothing" in self._names or (
+            steadies and settings.smoothing and not (boxes or is_steady)
+        )
         self.smooths_after = _SHORT if is_dear and "smoothing" not in self._names else 0
         self.tries_volume = steadies and settings.volume
         self.penalises = "box" in self._names or bool(boxes)
         self.wide = wide_width(space)
-        self.used_volume = self.used_narrow_box = False
+        self.used_volume = self.used_bundle = self.used_narrow_box = False
         self.restrictions: DualRestrictions | None = None
         self._is_on_trial, self._rounds = False, 0
         self._reason = "MIP blocks share many packing rows" if boxes else ""
@@ -140,7 +146,8 @@ class StabilizationPlan:
         return Sums(items, known.distances if same else None)
 
     def __str__(self) -> str:
-        parts = ["the volume algorithm"] if self.used_volume else []
+        first = "a bundle method" if self.used_bundle else "the volume algorithm"
+        parts = [first] if self.used_volume else []
         parts += ["a narrow box"] if self.used_narrow_box else []
         parts += ["a penalised box"] if self.penalises else []
         parts += ["smoothing"] if self.smooths else []

@@ -12,6 +12,7 @@ from dwdsl.master.space import VariableSpace
 from dwdsl.search.branching.branching_rules import OnSums, sole_objective
 from dwdsl.search.plugins import Context, Plugins
 from dwdsl.structure.knapsack import Knapsack
+from dwdsl.structure.wide_knapsack import WideKnapsack
 
 
 def knapsack_plugins(context: Context) -> Plugins:
@@ -30,7 +31,8 @@ def _setups(space: VariableSpace) -> Ints:
         [
             offset + each.structure.setup
             for offset, each in zip(space.offsets, space.classes)
-            if isinstance(each.structure, Knapsack) and each.structure.setup is not None
+            if isinstance(each.structure, Knapsack | WideKnapsack)
+            and each.structure.setup is not None
         ]
     )
     return np.setdiff1d(found[space.integer[found] & space.priced[found]], sole_objective(space))

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint64_t
 
-from dwdsl.kernels.knapsack.conflict_knapsack cimport Arena
+from dwdsl.kernels.memory cimport Arena
 
 
 cdef struct Case:
@@ -12,11 +12,6 @@ cdef struct Case:
     int64_t* items
     int64_t num_items
     double room
-
-
-cdef struct Entry:
-    int64_t index
-    double value
 
 
 cdef class Cases:
@@ -46,19 +41,3 @@ cdef class Cases:
         const int64_t[::1] together,
         const int64_t[::1] apart,
     ) except -1
-
-
-cdef class Points:
-    cdef Entry* entries
-    cdef int64_t length  # of `entries`, those of an unfinished point included
-    cdef int64_t* start
-    cdef double* cost
-    cdef uint64_t* key
-    cdef int64_t count
-    cdef int64_t entry_room, point_room
-
-    cdef void truncate(self, int64_t count) noexcept nogil
-    cdef int push(self, int64_t index, double value) except -1 nogil
-    cdef int finish(self, double cost) except -1 nogil
-    cdef int copy(self, Points other, int64_t first, int64_t end) except -1 nogil
-    cdef tuple arrays(self)

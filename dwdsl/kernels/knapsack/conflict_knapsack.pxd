@@ -1,5 +1,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
+from dwdsl.kernels.block_kernel cimport BlockKernel
+
 cdef extern from *:
     """
     #ifdef _MSC_VER
@@ -14,14 +16,6 @@ cdef extern from *:
     #endif
     """
     int lowest_bit(uint64_t word) noexcept nogil
-
-
-cdef inline void* allocated(void* block) except NULL nogil:
-    """The result of an allocation, or MemoryError."""
-    if block == NULL:
-        with gil:
-            raise MemoryError
-    return block
 
 
 cdef inline bint has_bit(const uint64_t* bits, int64_t i) noexcept nogil:
@@ -63,19 +57,7 @@ cdef struct Choice:
     double room
 
 
-cdef class Arena:
-    cdef void* blocks[32]
-    cdef int used
-
-    cdef void* take(self, int64_t count, size_t size) except NULL
-
-
-cdef class Packer:
-    cdef Arena arena
-    cdef object budget
-    cdef readonly double work  # steps so far, each a few nanoseconds
-    cdef double began, next_poll  # the work at the start of this call, and at the next poll
-
+cdef class Packer(BlockKernel):
     # The problem: fill `items`, set `size`, then `prepare` once and `reset` before each solve.
     cdef Item* items
     cdef int64_t size
@@ -107,8 +89,6 @@ cdef class Packer:
     cdef bint sharp  # no weight was rounded, so without conflicts the table is exact
 
     cdef int allow_conflicts(self, int64_t size) except -1
-    cdef int poll(self) except -1 nogil
-    cdef int reserve(self, double size) except -1 nogil
     cdef void prepare(self, const uint64_t* conflicts, int64_t words) noexcept nogil
     cdef void reset(self, double room) noexcept nogil
     cdef bint is_isolated(self, int64_t i) noexcept nogil
@@ -123,11 +103,6 @@ cdef class Packer:
     cdef int tabulate(self, double cells) except -1 nogil
     cdef void drop_table(self) noexcept nogil
     cdef int bound_items(self, double* taken, double* left) except -1 nogil
-
-
-cdef inline int poll_if_due(Packer packer) except -1 nogil:
-    """Look at the budget, if enough work has been done since the last look."""
-    return packer.poll() if packer.work > packer.next_poll else 0
 
 
 cdef inline double look_up(Packer packer, int64_t i, double room) noexcept nogil:

@@ -10,32 +10,15 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
-from dwdsl.core.budget import LimitReached
-
-cdef double STEPS_PER_POLL = 4e6  # some milliseconds between two looks at the budget
-cdef double SECONDS_PER_STEP = 3e-9  # the rate at which the pricer counts a finished call
-cdef double SMALL_ALLOCATION = 1e6  # bytes that are not worth asking the budget for
+from dwdsl.kernels.block_kernel cimport BlockKernel, poll_if_due
+from dwdsl.kernels.memory cimport allocated
 
 
-cdef class Arena:
-    """Zeroed blocks of memory that last as long as their owner."""
-
-    cdef void* take(self, int64_t count, size_t size) except NULL:
-        cdef void* block = allocated(calloc(count + 1, size) if self.used < 32 else NULL)
-        self.blocks[self.used] = block
-        self.used += 1
-        return block
-
-    def __dealloc__(self):
-        for i in range(self.used):
-            free(self.blocks[i])
-
-
-cdef class Packer:
+cdef class Packer(BlockKernel):
     """The items, the search stack and the best packing. The .pxd file explains each field."""
 
     def __init__(self, int64_t size, bint integral):
-        self.arena = Arena()
+        BlockKernel.__init__(self, size)
         self.integral = integral
         self.items = <Item*>self.arena.take(size, sizeof(Item))
         self.stack = <Choice*>self.arena.take(size, sizeof(Choice))
@@ -51,20 +34,6 @@ cdef class Packer:
         if self.sets == NULL:
             self.adjacent = <uint64_t*>self.arena.take(size * words, 8)
             self.sets = <uint64_t*>self.arena.take(2 * (size + 3) * words, 8)
-        return 0
-
-    cdef int poll(self) except -1 nogil:
-        self.next_poll = self.work + STEPS_PER_POLL
-        with gil:
-            self.budget.check_after((self.work - self.began) * SECONDS_PER_STEP)
-        return 0
-
-    cdef int reserve(self, double size) except -1 nogil:
-        """Call before allocating this many bytes."""
-        if size > SMALL_ALLOCATION:
-            with gil:
-                if size > self.budget.bytes_left:
-                    raise LimitReached("memory_limit")
         return 0
 
     cdef void prepare(self, const uint64_t* conflicts, int64_t words) noexcept nogil:

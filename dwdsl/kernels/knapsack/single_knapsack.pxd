@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from dwdsl.kernels.knapsack.cases cimport Case, Cases, Points
+from dwdsl.kernels.knapsack.cases cimport Case, Cases
 from dwdsl.kernels.knapsack.conflict_knapsack cimport Packer
 
 
@@ -21,14 +21,5 @@ cdef class Kernel(Packer):
     # The case that is loaded, and where its points go.
     cdef const Case* case
     cdef double base_cost  # of its lower bounds
-    cdef Points own_points
     cdef int64_t max_points
     cdef double threshold
-
-    cdef int begin(self, object budget) except -1
-    cdef double minimise(
-        self, const double* cost, double threshold, bint exact, bint tight, Points out, int64_t at
-    ) except? -1 nogil
-    cdef int bound_variables(
-        self, const double* cost, double threshold, int care, double* used, double* unused
-    ) except -1 nogil

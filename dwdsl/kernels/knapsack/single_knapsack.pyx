@@ -5,13 +5,15 @@ bounds minus the profit of a packing. The `floor` is the profit that a packing h
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from dwdsl.kernels.knapsack.cases cimport Case, Cases, Points
-from dwdsl.kernels.knapsack.conflict_knapsack cimport Item, Packer, has_bit, look_up, poll_if_due
+from dwdsl.kernels.block_kernel cimport EXACT, ROUGH, poll_if_due
+from dwdsl.kernels.knapsack.cases cimport Case, Cases
+from dwdsl.kernels.knapsack.conflict_knapsack cimport Item, Packer, has_bit, look_up
 from dwdsl.kernels.knapsack.stable_sets cimport cover_bound, search_sets, tabu_search
+from dwdsl.kernels.points cimport Points
 
 from dwdsl.core import tolerances
 
@@ -21,9 +23,6 @@ cdef double FIRST_CELLS = 2**16  # of the first table, which so stays in the pro
 cdef double CHEAP_STEPS = 3e5  # for a request that need not be exact
 cdef double EXTRA_STEPS = 3e3  # for each column after the first
 
-cdef enum:
-    ROUGH, BY_TABLES, EXACT  # how much care the least costs of variables get
-
 
 @cython.final
 cdef class Kernel(Packer):
@@ -31,7 +30,7 @@ cdef class Kernel(Packer):
         self, Cases block, bint integral, double first_steps, double most_cells, bint use_cliques
     ):
         Packer.__init__(self, block.size, integral)
-        self.block, self.own_points = block, Points()
+        self.block = block
         self.first_steps, self.most_cells, self.use_cliques = first_steps, most_cells, use_cliques
         self.taken = <double*>self.arena.take(block.size, sizeof(double))
         self.left = <double*>self.arena.take(block.size, sizeof(double))
@@ -44,67 +43,23 @@ cdef class Kernel(Packer):
         self.block.restrict(lower, upper, together, apart)
         memset(self.last_counts, 0, self.block.size * sizeof(double))
 
-    def price(
-        self, const double[::1] cost, double threshold, int64_t max_columns, bint exact, budget
-    ):
-        cdef const double* costs = checked(cost, self.block.size)
-        cdef Points points = self.own_points
-        cdef double bound
-        cdef int64_t i
-        self.begin(budget)
-        points.truncate(0)
-        with nogil:
-            bound = self.minimise(costs, threshold, exact, True, points, 0)
-            if points.count and max_columns > 1:
-                diversify(self, costs, threshold, max_columns, points)
-        if points.count == 0:
-            return bound, []
-        _, index, value = points.arrays()
-        if points.count == 1:
-            return bound, [(index, value)]
-        order = sorted([(points.cost[i], i) for i in range(points.count)])
-        spans = [slice(points.start[i], points.start[i + 1]) for _, i in order]
-        return bound, [(index[span], value[span]) for span in spans]
-
-    def least_costs(
-        self,
-        const double[::1] cost,
-        double threshold,
-        int care,
-        double[::1] used,
-        double[::1] unused,
-        budget,
-    ):
-        cdef const double* costs = checked(cost, self.block.size)
-        if used.shape[0] != cost.shape[0] or unused.shape[0] != cost.shape[0]:
-            raise ValueError("the answers need an entry for each variable")
-        self.begin(budget)
-        if self.block.size:
-            with nogil:
-                self.bound_variables(costs, threshold, care, &used[0], &unused[0])
-
-    def list_points(
-        self, const double[::1] cost, double threshold, int64_t max_points, double steps, budget
-    ):
-        cdef const double* costs = checked(cost, self.block.size)
-        cdef bint complete = True
+    cdef int enumerate(
+        self, const double* cost, double threshold, int64_t max_points, double steps
+    ) except -1 nogil:
         cdef int k
-        self.begin(budget)
-        self.own_points.truncate(0)
         self.threshold, self.max_points = threshold, max_points
         try:
-            with nogil:
-                for k in range(self.block.count):
-                    complete = complete and list_case(self, &self.block.cases[k], costs, steps)
-            return self.own_points.arrays() if complete else None
+            for k in range(self.block.count):
+                if not list_case(self, &self.block.cases[k], cost, steps):
+                    return 0
+            return 1
         finally:
             self.drop_table()
-            self.own_points = Points()
 
-    cdef int begin(self, object budget) except -1:
-        self.budget = budget
-        self.work = self.began = 0
-        return self.poll()
+    cdef int diversify(
+        self, const double* cost, double threshold, int64_t max_columns, Points out
+    ) except -1 nogil:
+        return add_columns(self, cost, threshold, max_columns, out)
 
     cdef int record(self, int64_t depth, double profit) except -1 nogil:
         Packer.record(self, depth, profit)
@@ -118,10 +73,6 @@ cdef class Kernel(Packer):
     cdef double minimise(
         self, const double* cost, double threshold, bint exact, bint tight, Points out, int64_t at
     ) except? -1 nogil:
-        """Return a bound on the cost, and add the best point to `out` if it is below the threshold.
-
-        Its indices start from `at`. With `tight`, a bound above the threshold is worth a search.
-        """
         cdef double bound = INFINITY, best = INFINITY if tight else threshold, total, profit
         cdef int64_t count = out.count
         cdef int k
@@ -156,7 +107,6 @@ cdef class Kernel(Packer):
     cdef int bound_variables(
         self, const double* cost, double threshold, int care, double* used, double* unused
     ) except -1 nogil:
-        """Bound the cost of a point in which each variable is not zero, and in which it is."""
         cdef int64_t j, name
         cdef double least
         cdef const Case* case
@@ -178,20 +128,6 @@ cdef class Kernel(Packer):
                 if case.lower[j] <= 0 <= case.upper[j]:
                     unused[j] = min(unused[j], least)
         return 0
-
-
-cdef const double* checked(const double[::1] cost, int64_t size) except? NULL:
-    cdef int64_t j
-    cdef bint finite = True
-    if cost.shape[0] != size:
-        raise ValueError("the costs are not those of this block")
-    for j in range(size):
-        finite &= fabs(cost[j]) < INFINITY
-    if not finite:
-        from dwdsl.errors import NumericalError
-
-        raise NumericalError("a cost in a pricing problem is not finite")
-    return &cost[0] if size else NULL
 
 
 cdef inline double item_profit(Kernel kernel, const double* cost, int64_t name) noexcept nogil:
@@ -331,7 +267,7 @@ cdef double solve(Kernel kernel, double wanted, double steps) except? -1 nogil:
     return max(kernel.value, min(bound, kernel.floor))
 
 
-cdef int diversify(
+cdef int add_columns(
     Kernel kernel, const double* cost, double threshold, int64_t max_columns, Points out
 ) except -1 nogil:
     """Add columns from short searches among fewer and fewer items.

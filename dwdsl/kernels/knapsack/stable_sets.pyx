@@ -8,8 +8,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from dwdsl.kernels.block_kernel cimport poll_if_due
 from dwdsl.kernels.knapsack.conflict_knapsack cimport (
-    Item, Packer, clear_bit, has_bit, lowest_bit, may_gain, next_bit, poll_if_due, set_bit
+    Item, Packer, clear_bit, has_bit, lowest_bit, may_gain, next_bit, set_bit
 )
 
 cdef int64_t DEEPEST = 2048  # the search recurses, and a thread's stack can be small

@@ -1,1 +1,1 @@
-"""Pricing knapsacks, one at a time or many in one call."""
+"""Pricing knapsacks."""

@@ -21,6 +21,9 @@ class LpKind(BlockKind):
             return Declined(f"variable {name} is integer")
         return None
 
+    def is_makeshift(self, structure: None) -> bool:
+        return True
+
     def describe(self, block: Block, structure: None) -> str:
         return "All of the block's variables are continuous."
 
@@ -30,6 +33,9 @@ class LpKind(BlockKind):
 
 class MipKind(BlockKind):
     name, effort = "mip", Effort.MIP
+
+    def is_makeshift(self, structure: None) -> bool:
+        return True
 
     def describe(self, block: Block, structure: None) -> str:
         return "The MIP pricer was asked for."

@@ -38,25 +38,29 @@ class Schedule:
         """After each iteration at the root, so that a limit there finds a bound and a solution."""
         context, generation = self._context, self._context.generation
         is_slow = generation.work >= self.slow_root[generation.pricing.is_slow]
+        if generation.stabilization.used_bundle:
+            self._early_turns(lambda heuristic: heuristic.beside_bundle)
+            return
         if not (is_slow and context.settings.root_heuristics):
             return
         if context.space.on_path.any():  # paths have their local search, and a weak compact LP
-            self._early_turns(on_paths=True)
+            self._early_turns(lambda heuristic: heuristic.during_root and heuristic.on_paths)
             return
         if not context.has_direct_side() and (optimum := generation.loop.optimum):
-            generation.compact_duals(on_bound)
+            if not generation.stabilization.used_volume:  # which has given a better bound
+                generation.compact_duals(on_bound)
             context.root.duals = optimum.duals
-            self._early_turns(on_paths=False)
+            self._early_turns(lambda heuristic: heuristic.during_root and not heuristic.on_paths)
         if (best := context.incumbent.best) is not self._seen and best is not None:
             generation.add_points(as_columns(context.space, best.points))
             self._seen = best
 
-    def _early_turns(self, on_paths: bool) -> None:
+    def _early_turns(self, suits: Callable[[PrimalHeuristic], bool]) -> None:
         root, generation = self._context.root, self._context.generation
         if (optimum := generation.loop.optimum) is None:
             return
         for heuristic in self._heuristics:
-            if heuristic.during_root and heuristic.on_paths == on_paths and heuristic.is_due(root):
+            if suits(heuristic) and heuristic.is_due(root):
                 self._try(heuristic.run_early, root, generation.master.solution(optimum))
 
     def between_rounds(self, node: Node, solution: Solution) -> None:

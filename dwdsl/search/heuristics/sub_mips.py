@@ -169,6 +169,7 @@ class FirstSolution(MipHeuristic):
     share, during_root = 1.0, True
     most_variables, most_solutions = 500_000, 1
     first_nodes, growth = 3, 4
+    few_entries, entries_per_pivot = 100_000, 2
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -193,6 +194,13 @@ class FirstSolution(MipHeuristic):
     def _search(self, duals: Duals | None) -> None:
         self._restricted_master(duals or Duals.zero(MasterRows(self.context.space)))
         root = self.context.root.domain
-        if self._is_needed() and can_unroll(root, self.most_variables):
+        if self._is_needed() and can_unroll(root, self.most_variables) and self._can_afford(root):
             self._solve_compact(root, self._nodes)
             self._nodes *= self.growth
+
+    def _can_afford(self, root: Domain) -> bool:
+        """HiGHS may take as long to presolve a large model as kernels take to solve it."""
+        generation = self.context.generation
+        entries = root.most @ [len(each.block.mip.matrix.index) for each in root.space.classes]
+        affordable = self.entries_per_pivot * generation.work + self.few_entries
+        return generation.pricing.is_slow or bool(entries <= affordable)

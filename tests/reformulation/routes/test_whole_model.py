@@ -90,7 +90,7 @@ def test_only_a_complete_list_of_subtour_rows_is_dropped():
     for row in m.sets.values():
         if row.ub == 2:
             row.deactivate()
-    assert pricers(m) == {"mip"} and solved(m) == optimum(m) < exact
+    assert pricers(m) == {"diagram"} and solved(m) == optimum(m) < exact
 
 
 def test_a_listed_row_that_says_more_stays_in_the_master():

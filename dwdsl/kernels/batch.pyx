@@ -1,13 +1,13 @@
-"""Many knapsack classes in one call, and the volume algorithm (Barahona and Anbil) over them."""
+"""Many classes in one call, and the volume algorithm (Barahona and Anbil) over them."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from dwdsl.kernels.knapsack.single_knapsack cimport Kernel
-from dwdsl.kernels.knapsack.cases cimport Points
-from dwdsl.kernels.knapsack.conflict_knapsack cimport Arena, Packer, poll_if_due
+from dwdsl.kernels.block_kernel cimport BY_TABLES, BlockKernel, poll_if_due
+from dwdsl.kernels.memory cimport Arena
+from dwdsl.kernels.points cimport Points
 
 from dwdsl.core import tolerances
 
@@ -22,28 +22,19 @@ cdef double RUNS = 70  # of that length fit into the steps, so that short ascent
 cdef double FIRST_SHARE = 0.4, LAST_SHARE = 0.06
 
 
-@cython.final
 cdef class Batch:
-    """The knapsack kernels of several classes, whose variables stand side by side in one vector."""
-
-    cdef Arena arena
-    cdef list owned
-    cdef void** kernels  # those in `owned`, for use without the GIL
-    cdef int64_t* offsets
-    cdef int64_t count
-    cdef Packer clock  # counts the work of all the kernels, and polls the budget
-    cdef Points points
+    """The kernels of several classes, whose variables stand side by side in one vector."""
 
     def __init__(self, list kernels, offsets):
-        self.arena, self.clock, self.points = Arena(), Packer(0, False), Points()
+        self.arena, self.clock, self.points = Arena(), BlockKernel(0), Points()
         self.owned, self.count = list(kernels), len(kernels)
         self.kernels = <void**>self.arena.take(self.count, sizeof(void*))
         self.offsets = <int64_t*>self.arena.take(self.count + 1, 8)
         for k in range(self.count + 1):
             self.offsets[k] = offsets[k]
         for k in range(self.count):
-            self.kernels[k] = <void*><Kernel?>kernels[k]
-            if not 0 <= offsets[k] == offsets[k + 1] - (<Kernel>kernels[k]).block.size:
+            self.kernels[k] = <void*><BlockKernel?>kernels[k]
+            if not 0 <= offsets[k] == offsets[k + 1] - (<BlockKernel>kernels[k]).num_variables:
                 raise ValueError("the offsets are not those of these blocks")
 
     @property
@@ -54,40 +45,47 @@ cdef class Batch:
         if size < self.offsets[self.count]:
             raise ValueError("the costs are not those of these blocks")
         for kernel in self.owned:
-            (<Kernel>kernel).budget = budget
+            (<BlockKernel>kernel).budget = budget
         self.clock.budget, self.clock.began = budget, self.clock.work
         self.points.truncate(0)
         return self.clock.poll()
 
-    cdef int hand_over(self, Packer source, Packer target) except -1 nogil:
+    cdef int hand_over(self, BlockKernel source, BlockKernel target) except -1 nogil:
         target.work, target.next_poll = source.work + 10, source.next_poll
         target.began = source.began
         return poll_if_due(target)
 
     cdef double minimise(
-        self, int64_t k, const double* cost, double threshold, bint exact
+        self, int64_t k, const double* cost, double threshold, bint exact, bint tight
     ) except? -1 nogil:
         """Price class `k`, and append its best point to `points`: if none, an empty one at +inf."""
         cdef int64_t count = self.points.count, offset = self.offsets[k]
-        self.hand_over(self.clock, <Kernel>self.kernels[k])
-        cdef double bound = (<Kernel>self.kernels[k]).minimise(
-            cost + offset, threshold, exact, exact, self.points, offset
+        self.hand_over(self.clock, <BlockKernel>self.kernels[k])
+        cdef double bound = (<BlockKernel>self.kernels[k]).minimise(
+            cost + offset, threshold, exact, tight, self.points, offset
         )
-        self.hand_over(<Kernel>self.kernels[k], self.clock)
+        self.hand_over(<BlockKernel>self.kernels[k], self.clock)
         if self.points.count == count:
             self.points.finish(INFINITY)
         return bound
 
     def price(
-        self, const double[::1] cost, const double[::1] thresholds, double[::1] minima, budget
+        self,
+        const double[::1] cost,
+        const double[::1] thresholds,
+        bint exact,
+        double[::1] bounds,
+        double[::1] found,
+        budget,
     ):
         cdef int64_t k
-        if thresholds.shape[0] != self.count or minima.shape[0] != self.count:
+        if not thresholds.shape[0] == bounds.shape[0] == found.shape[0] == self.count:
             raise ValueError("each class needs a threshold")
         self.begin(cost.shape[0], budget)
         with nogil:
             for k in range(self.count):
-                minima[k] = self.minimise(k, first(cost), thresholds[k], True)
+                bounds[k] = self.minimise(k, first(cost), thresholds[k], exact, True)
+                found[k] = self.points.cost[k]
         return self.points.arrays()
 
     def least_costs(self, const double[::1] cost, double[::1] used, double[::1] unused, budget):
@@ -97,11 +95,11 @@ cdef class Batch:
             for k in range(self.count):
                 offset = self.offsets[k]
                 if offset < self.offsets[k + 1]:
-                    self.hand_over(self.clock, <Kernel>self.kernels[k])
-                    (<Kernel>self.kernels[k]).bound_variables(
-                        &cost[offset], INFINITY, 1, &used[offset], &unused[offset]
+                    self.hand_over(self.clock, <BlockKernel>self.kernels[k])
+                    (<BlockKernel>self.kernels[k]).bound_variables(
+                        &cost[offset], INFINITY, BY_TABLES, &used[offset], &unused[offset]
                     )
-                    self.hand_over(<Kernel>self.kernels[k], self.clock)
+                    self.hand_over(<BlockKernel>self.kernels[k], self.clock)
 
 
 cdef inline const double* first(const double[::1] values) noexcept nogil:
@@ -113,11 +111,12 @@ cdef class Volume:
     """One run of the volume algorithm, a subgradient method that also averages the primal points.
 
     The master is `row_lower <= A x <= row_upper`, where x adds up the classes' copies. A variable
-    outside every class lies between `lower` and `upper`.
+    outside every class lies between `lower` and `upper`, and each dual within `box`.
     """
 
     cdef Batch batch
     cdef const double[::1] cost, lower, upper, row_lower, row_upper, metric, fewest, most
+    cdef const double[:, ::1] box
     cdef const int64_t[::1] row_start, row_index, column_start, column_index, outside
     cdef const double[::1] row_value, column_value
     cdef int64_t num_rows, size
@@ -129,9 +128,9 @@ cdef class Volume:
     cdef double* weights  # of each class's latest point
     cdef readonly int64_t steps
 
-    def __init__(self, Batch batch, master, outside, metric, fewest, most):
+    def __init__(self, Batch batch, master, outside, metric, fewest, most, box):
         self.batch, self.outside, self.metric = batch, outside, metric
-        self.fewest, self.most = fewest, most
+        self.fewest, self.most, self.box = fewest, most, box
         self.cost, self.lower, self.upper = master.cost, master.lower, master.upper
         self.row_lower, self.row_upper = master.row_lower, master.row_upper
         rows, columns = master.matrix, master.matrix.transposed
@@ -175,6 +174,8 @@ cdef class Volume:
         self.steps = 0
         memcpy(self.trial, best, self.num_rows * 8)
         cdef double bound = self.evaluate()
+        if bound == -INFINITY:
+            return bound
         gap = min(gap, cutoff - bound)
         self.blend(average, 1.0)
         recent.add(self.batch)
@@ -207,7 +208,7 @@ cdef class Volume:
     cdef double evaluate(self) except? -1 nogil:
         """The Lagrangian bound of the trial duals. Leaves the points and their activity."""
         cdef double* reduced = self.reduced
-        cdef double bound = 0, size = 0, dual, least, copies, term
+        cdef double bound = 0, size = 0, dual, limit, least, copies, term
         cdef int64_t i, j, k, e
         memcpy(reduced, first(self.cost), self.size * 8)
         for i in range(self.num_rows):
@@ -227,7 +228,8 @@ cdef class Volume:
             self.add_activity(j, self.outside_value(j))
         self.batch.points.truncate(0)
         for k in range(self.batch.count):
-            least = self.batch.minimise(k, reduced, INFINITY if self.fewest[k] > 0 else 0, False)
+            limit = INFINITY if self.fewest[k] > 0 else 0
+            least = self.batch.minimise(k, reduced, limit, False, False)
             copies = self.most[k] if least < 0 else self.fewest[k]
             if copies > 0:
                 bound += copies * least
@@ -259,12 +261,16 @@ cdef class Volume:
             else:
                 limit = self.row_lower[i] if duals[i] > 0 else self.row_upper[i]
             self.direction[i] = limit - activity
+            if duals[i] == self.box[limit > activity, i]:  # a slack makes up the difference
+                self.direction[i] = 0
             norm += self.metric[i] * self.direction[i] * self.direction[i]
         return norm
 
     cdef inline double allowed_dual(self, int64_t i, double old, double new) noexcept nogil:
         """An inequality's dual stops at zero, where the limit that it prices changes."""
-        return 0 if old * new < 0 and self.row_lower[i] < self.row_upper[i] else new
+        if old * new < 0 and self.row_lower[i] < self.row_upper[i]:
+            return 0
+        return min(max(new, self.box[0, i]), self.box[1, i])
 
     cdef double agreement(self) noexcept nogil:
         """The slope of the bound along the direction, at the trial duals."""

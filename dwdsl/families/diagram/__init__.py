@@ -1,0 +1,1 @@
+"""Blocks that compile into decision diagrams: rosters, power plants, lot sizes, schedules."""

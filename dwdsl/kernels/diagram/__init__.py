@@ -1,0 +1,1 @@
+"""Compiling and pricing decision diagrams, for `structure/diagram` and `pricing/diagram.py`."""

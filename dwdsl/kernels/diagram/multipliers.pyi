@@ -1,0 +1,1 @@
+"""For other compiled modules only: multipliers.pxd is the interface."""

@@ -1,0 +1,1 @@
+"""For other compiled modules only: memory.pxd is the interface."""
