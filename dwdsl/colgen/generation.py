@@ -49,7 +49,7 @@ class ColumnGeneration:
         space = pricing.space
         self.pricing, self.pool, self._watch = pricing, pool, watch
         self.stabilization = StabilizationPlan(space, settings, pricing.budget)
-        self.master = RestrictedMaster(space, settings.dense_simplex)
+        self.master = RestrictedMaster(space, settings.dense_simplex, settings.parallel_slacks)
         self.source = make_source(self.master) if make_source else ColumnSource(pricing)
         self.loop = Loop(self.master, self.source, pool, watch, settings)
         self._starts_from_lp, self._bundles = settings.lp_start, settings.bundle

@@ -34,6 +34,7 @@ class Settings:
     stabilization: tuple[str, ...] = ("auto",)  # the user's option; the switches are for "auto"
     smoothing: bool = True
     dense_simplex: bool = True
+    parallel_slacks: bool = True
     volume: bool = True
     bundle: bool = True
     dual_aids: bool = True

@@ -21,6 +21,7 @@ from dwdsl.master.added_rows import Row
 from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Domain
 from dwdsl.master.master_rows import Duals, MasterRows
+from dwdsl.master.parallel_slacks import ParallelSlacks
 from dwdsl.master.simplex import DenseSimplex
 from dwdsl.master.space import VariableSpace
 from dwdsl.pricing.block_model import RecessionCone
@@ -75,8 +76,8 @@ class RestrictedMaster:
     is asked for, each of the user's rows has a second, soft pair before these.
     """
 
-    def __init__(self, space: VariableSpace, dense: bool = True) -> None:
-        self.space = space
+    def __init__(self, space: VariableSpace, dense: bool = True, merges: bool = True) -> None:
+        self.space, self._parallel = space, ParallelSlacks(space, merges)
         self.domain = Domain.whole(space)
         self.rows = MasterRows(space)
         self.columns = Columns.of(space)
@@ -98,9 +99,12 @@ class RestrictedMaster:
 
     def _load(self, leading: Floats) -> None:
         """Give an LP with no columns the leading ones, and then the generated ones."""
-        self._leading, self._first = leading, leading.shape[1]
-        self._artificials = np.arange(self.space.num_own, self._first)
-        self._lp.add_columns(*leading, self.leading_entries())
+        self._leading, self._artificials = leading, np.arange(self.space.num_own, leading.shape[1])
+        kept = np.append(self._parallel.kept, self._artificials)
+        self._first = len(kept)
+        self._lp.add_columns(*leading.take(kept, axis=1), self.leading_entries().take_rows(kept))
+        if self._parallel.dropped:
+            self._set_own_bounds(self.domain)
         if len(self.columns):
             self._add_to_lp(self.columns)
 
@@ -133,13 +137,13 @@ class RestrictedMaster:
         """Their costs, lower bounds and upper bounds."""
         return self._leading
 
-    def _set_costs(self, leading: Ints, cost: Floats) -> None:
-        self._leading[0, leading] = cost
-        self._lp.set_costs(leading, cost)
+    def _set_costs(self, artificials: Ints, cost: Floats) -> None:
+        self._leading[0, artificials] = cost
+        self._lp.set_costs(artificials - self._parallel.dropped, cost)
 
-    def _set_bounds(self, leading: Ints, lower: Floats, upper: Floats) -> None:
-        self._leading[1:, leading] = lower, upper
-        self._lp.set_bounds(leading, lower, upper)
+    def _set_bounds(self, artificials: Ints, lower: Floats, upper: Floats) -> None:
+        self._leading[1:, artificials] = lower, upper
+        self._lp.set_bounds(artificials - self._parallel.dropped, lower, upper)
 
     def enter(self, domain: Domain, cuts: Sequence[Row] = ()) -> None:
         """Move to another node, keeping the columns that it admits."""
@@ -151,9 +155,12 @@ class RestrictedMaster:
         self._set_limits(domain)
 
     def _set_own_bounds(self, domain: Domain) -> None:
-        own = np.arange(self.space.num_own)
-        lower, upper = domain.lower[own], domain.upper[own]
-        self._set_bounds(own, lower, np.where(self._held & (lower == 0), 0.0, upper))
+        own, parallel = slice(self.space.num_own), self._parallel
+        lower = domain.lower[own]
+        upper = np.where(self._held & (lower == 0), 0.0, domain.upper[own])
+        self._leading[1:, own] = lower, upper
+        columns = np.arange(len(parallel.kept))
+        self._lp.set_bounds(columns, parallel.total(lower), parallel.total(upper))
 
     def hold(self, own: Bools) -> None:
         """Keep these of its own variables at zero in the LP. The domain still allows them."""
@@ -244,9 +251,9 @@ class RestrictedMaster:
 
     def set_cost(self, cost: Floats) -> None:
         """Phase one runs with no cost."""
-        self.cost = cost
-        own = np.arange(self.space.num_own)
-        self._set_costs(own, cost[own])
+        self.cost, own, kept = cost, slice(self.space.num_own), self._parallel.kept
+        self._leading[0, own] = cost[own]
+        self._lp.set_costs(np.arange(len(kept)), cost[kept])
         self._lp.set_costs(self._generated(), self.columns.points.dot(cost))
 
     @property
@@ -267,10 +274,14 @@ class RestrictedMaster:
         return Optimum(
             answer.objective + self.taken_cost,
             self.duals(answer.duals),
-            answer.x[: self.space.num_own],
-            answer.x[self._artificials],
+            self._own_values(answer),
+            answer.x[self._artificials - self._parallel.dropped],
             answer.x[self._first :],
         )
+
+    def _own_values(self, answer: Answer) -> Floats:
+        totals = answer.x[: len(self._parallel.kept)]
+        return self._parallel.spread(totals, *self._leading[1:, : self.space.num_own])
 
     def _leaks(self, answer: Answer) -> bool:
         """Whether a fixed big-M is in the basis, a hair off its value. Cold, it never enters."""
@@ -278,7 +289,8 @@ class RestrictedMaster:
         if isinstance(self._lp, DenseSimplex) or answer.status is not Status.OPTIMAL or not own:
             return False
         _, lower, upper = self._leading[:, :own]
-        return bool((self.space.big_ms[:own] & (lower == upper) & (answer.x[:own] != lower)).any())
+        is_off = (lower == upper) & (self._own_values(answer) != lower)
+        return bool((self.space.big_ms[:own] & is_off).any())
 
     def has_ray(self, budget: Budget) -> bool:
         """Whether the cost truly falls for ever over these columns, with no artificial."""

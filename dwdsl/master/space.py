@@ -11,6 +11,7 @@ import numpy as np
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, starts
 from dwdsl.core.numerics.big_m import dwarfing
 from dwdsl.pricing.pricers import Pricers
+from dwdsl.reformulation.block_kind import Effort
 from dwdsl.reformulation.decomposition import Decomposition
 from dwdsl.structure.network import Network
 
@@ -99,6 +100,13 @@ class VariableSpace:
         columns = self.matrix.transposed
         slacks = np.flatnonzero(columns.lengths[: self.num_own] == 1)
         return slacks, columns.index[columns.start[slacks]], columns.value[columns.start[slacks]]
+
+    @cached_property
+    def mixes_amounts(self) -> bool:
+        """Whether kernels' columns bring continuous amounts. A solution is then a mix of columns,
+        and heuristics that take whole ones do badly."""
+        is_amount = ~self.integer & (self.owner >= 0) & (self.matrix.transposed.lengths > 0)
+        return bool(is_amount.any()) and self.efforts == {Effort.KERNEL} and not self.on_path.any()
 
     @cached_property
     def packing_rows(self) -> Bools:

@@ -62,23 +62,25 @@ def merge(pieces: Iterable[Piece], apart: Container[int], budget: Budget) -> lis
             if earlier := alone[sketch]:
                 alike[_outline(earlier.first)], alone[sketch] = [earlier], None
             candidates = alike.setdefault(_outline(piece), [])
-        if not _join(piece, candidates[-_MAX_CANDIDATES:][::-1], candidates, budget):
-            groups.append(Group(piece).add(piece.block, piece.variables, piece.rows))
+        own = Group(piece)
+        if not _join(own, candidates[-_MAX_CANDIDATES:][::-1], candidates, budget):
+            groups.append(own.add(piece.block, piece.variables, piece.rows))
             candidates.append(groups[-1])
             if piece.block not in apart:
                 alone.setdefault(sketch, groups[-1])
     return groups
 
 
-def _join(piece: Piece, recent: list[Group], candidates: list[Group], budget: Budget) -> bool:
+def _join(own: Group, recent: list[Group], candidates: list[Group], budget: Budget) -> bool:
     """Add the block to a group that it equals: as it stands, or else under a permutation."""
+    piece = own.first
     for group in recent:
         if _equal(piece, group.first):
             group.add(piece.block, piece.variables, piece.rows)
             return True
     if not candidates:
         return False
-    graph = _Graph(piece)
+    graph = own.graph
     alike = [group for group in candidates if group.graph.outline == graph.outline]
     for group in alike[:_MAX_CANDIDATES]:
         if (found := _isomorphism(group.graph, graph, budget)) is not None:

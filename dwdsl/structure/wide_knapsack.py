@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, least, sums
 from dwdsl.core.budget import Budget
@@ -123,7 +125,7 @@ def _recognise(core: Core) -> WideKnapsack:
         if (upper[j] - lower[j]) * weight > _WIDEST * np.abs(row[row != 0]).min():
             raise Misfit(f"variable {names.variable(j)} has too wide a range")
 
-    def placed(values: Floats | Bools, rest: Floats | float) -> Floats:
+    def placed(values: NDArray[Any], rest: Floats | float) -> NDArray[Any]:
         whole = np.zeros((len(core.base), *values.shape[1:]), values.dtype)
         whole[:], whole[core.variables] = rest, values
         return whole

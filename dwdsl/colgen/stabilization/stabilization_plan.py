@@ -59,7 +59,8 @@ class StabilizationPlan:
             steadies and settings.smoothing and not (boxes or is_steady)
         )
         self.smooths_after = _SHORT if is_dear and "smoothing" not in self._names else 0
-        self.tries_volume = steadies and settings.volume
+        # The master of a plain LP is hardly degenerate, and needs few rounds from any start.
+        self.tries_volume = steadies and settings.volume and bool(space.integer.any())
         self.penalises = "box" in self._names or bool(boxes)
         self.wide = wide_width(space)
         self.used_volume = self.used_bundle = self.used_narrow_box = False

@@ -128,7 +128,7 @@ class Diver:
             mix = replace(mix, domain=mix.domain.with_bounds(sure, mix.heaviest[sure]))
         j, values = chosen[0], mix.heaviest[chosen]
         rest = (-math.inf, values[0] - 1) if away[j] > 0 else (values[0] + 1, math.inf)
-        decisions: list[tuple[Any, Any, Any]] = [(chosen, values, values)]
+        decisions: list[tuple[Any, ...]] = [(chosen, values, values)]
         decisions += [([j], values[0], values[0]), ([j], *rest)]
         tried = []
         for decision in decisions[len(chosen) == 1 :]:

@@ -16,9 +16,11 @@ from dwdsl.search.plugins import Context, PrimalHeuristic
 
 
 def general_heuristics(context: Context) -> list[PrimalHeuristic]:
-    settings = context.settings
+    settings, space = context.settings, context.space
     found: list[PrimalHeuristic] = [EnumeratedMip(context)] if settings.listed_mip else []
-    found += [Diving(context)] if settings.diving else []
+    if not space.integer.any():  # the root's LP is the whole search
+        return [*found, FirstSolution(context)]
+    found += [Diving(context)] if settings.diving and not space.mixes_amounts else []
     return [*found, SubMips(context), FirstSolution(context)]
 
 

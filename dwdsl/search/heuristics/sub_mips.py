@@ -145,7 +145,7 @@ class SubMips(MipHeuristic):
         settings, self._turn = self.context.settings, self._turn + 1
         if self.context.space.is_compact and settings.neighbourhood_search and self._turn % 4:
             self._rins(self.context.root.domain, solution)
-        elif settings.restricted_master and node.duals is not None:
+        elif settings.restricted_master and node.duals and not self.context.space.mixes_amounts:
             self._restricted_master(node.duals)
 
     def _rins(self, root: Domain, solution: Solution) -> None:
