@@ -48,8 +48,9 @@ def solve(model: Any, **options: Any) -> Result:
         rel_gap: Stop when `|objective - bound|` is at most this share of `|objective|`. Default 0.
         abs_gap: Stop when `|objective - bound|` is at most this. Default 1e-6.
         relax: Solve the master LP only, for the exact Dantzig-Wolfe bound and its duals.
-        pricer: `"auto"`, `"labeling"`, `"knapsack"`, `"lp"`, `"mip"`, a function `(block, costs)`
-            of your own that returns points of the block, or a mapping from block name to these.
+        pricer: `"auto"`, `"labeling"`, `"knapsack"`, `"diagram"`, `"lp"`, `"mip"`, a function
+            `(block, costs)` of your own that returns points of the block, or a mapping from block
+            name to these.
         two_stage: A `TwoStage`, to generate the compact variables too.
         stabilization: `"auto"`, `"none"`, `"smoothing"`, `"box"`, `"sdoi"`, `"fdoi"`, `"sfdoi"`,
             `"dynsar"`, or a list of them. `Result.summary` says what was used.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +12,6 @@ import numpy as np
 from dwdsl.compact import writer_names
 from dwdsl.compact.annotated import annotated_partition
 from dwdsl.compact.index_tables import without_subtours
-from dwdsl.compact.problem import Problem
 from dwdsl.compact.proposals import proposals
 from dwdsl.compact.pyomo_model import PyomoModel, read_model
 from dwdsl.compact.text_file import FilePath
@@ -26,8 +24,8 @@ from dwdsl.reformulation.recognition import KindTable
 from dwdsl.reformulation.written import Written
 from dwdsl.report import html, latex, plots, text
 from dwdsl.report.dec import write_dec
+from dwdsl.report.graphs import graph_of
 from dwdsl.strategy import STANDARD
-from dwdsl.structure.network import Network, Resource
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -43,7 +41,7 @@ class ReformulatedBlock:
         name: The name of its one member, or those of its first and last, as in `"0..24"`.
         members: The names of the blocks in it.
         multiplicity: The lowest and the highest number of copies; `math.inf` if there is no limit.
-        pricer: `"labeling"`, `"knapsack"`, `"lp"`, `"mip"` or `"custom"`.
+        pricer: `"labeling"`, `"knapsack"`, `"diagram"`, `"lp"`, `"mip"` or `"custom"`.
         reason: Why it has that pricer, and what stood in the way of a faster one.
     """
 
@@ -72,7 +70,7 @@ class ReformulatedBlock:
 
     @cached_property
     def network(self) -> networkx.MultiDiGraph | None:
-        """The network of its first member, if its points are paths.
+        """The network of its first member, if it has paths, a flow or a diagram.
 
         The graph has the attributes `source`, `sink`, `resources` (their names, each with its
         value at the source) and `pairs` (the nodes of each pickup and its delivery). A node has a
@@ -81,14 +79,15 @@ class ReformulatedBlock:
         `consumption` and its `windows`, the limits on arrival.
         The numbers are the model's own. A consumption is None where no row gives one. Arcs that
         no path can use, and resources that limit no path, are left out.
+
+        In a diagram an arc also has the `value` that it gives its integer variable, and windows
+        hold at the sink alone. Its continuous variables are not shown. A flow to several nodes has
+        the sink None.
         """
-        network = self._class.structure
-        if network is None:
-            network = STANDARD.kinds.best(self._class.recognition, Budget()).structure
-        if not isinstance(network, Network):
-            return None
-        stated = self._class.stated(network)
-        return _graph(self._source, self._decomposition.problem, self._class, stated)
+        structure = self._class.structure
+        if structure is None:
+            structure = STANDARD.kinds.best(self._class.recognition, Budget()).structure
+        return graph_of(self._source, self._decomposition.problem, self._class, structure)
 
     def __repr__(self) -> str:
         return f"<block {self.name}: {text.multiplicity(self._class)}, priced by {self.pricer}>"
@@ -167,42 +166,3 @@ def reformulate_within(model: Any, pricer: Any, kinds: KindTable, budget: Budget
     hints = proposals(source, budget), without_subtours(source, budget)
     found = decompose(source.problem, partition, pricer, kinds, budget, *hints)
     return Reformulation(source, found)
-
-
-def _graph(
-    source: PyomoModel, problem: Problem, of: BlockClass, network: Network
-) -> networkx.MultiDiGraph:
-    import networkx
-
-    resources: dict[str, Resource] = {}
-    for resource in network.resources:
-        name = text.resource_name(problem, of, resource)
-        resources[name if name not in resources else f"{name} ({len(resources) + 1})"] = resource
-    start = {name: float(resource.start) for name, resource in resources.items()}
-    graph = networkx.MultiDiGraph(source=network.source, sink=network.sink, resources=start)
-    graph.graph["pairs"] = [tuple(pair) for pair in network.pairs.tolist()]
-
-    ends = {network.source: "source", network.sink: "sink"}
-    for node, row in enumerate(network.node_rows.tolist()):
-        label = ends.get(node) or (of.block.names.row(row) if row >= 0 else str(node))
-        graph.add_node(node, label=label, windows={})
-    cost = source.problem.sense * network.arc_points.dot(of.block.mip.cost) + 0.0
-    for arc, j in enumerate(network.flow_variable.tolist()):
-        head = int(network.head[arc])
-        windows = {n: (float(r.lower[arc]), float(r.upper[arc])) for n, r in resources.items()}
-        taken = {name: float(r.consumption[arc]) for name, r in resources.items()}
-        graph.add_edge(
-            int(network.tail[arc]),
-            head,
-            key=arc,
-            variable=source.variables[of.variables[0, j]] if j >= 0 else None,
-            cost=float(cost[arc]),
-            consumption={name: None if math.isnan(q) else q for name, q in taken.items()},
-            windows=windows,
-        )
-        # A node's window covers those of the arcs into it.
-        at_node = graph.nodes[head]["windows"]
-        for name, (low, high) in windows.items():
-            earliest, latest = at_node.get(name, (low, high))
-            at_node[name] = (min(earliest, low), max(latest, high))
-    return graph

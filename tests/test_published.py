@@ -26,6 +26,9 @@ from tests.solved import value, with_annotation
         ("sscflp", "holmberg_p13", "knapsack"),
         ("cpmp", "pmedcap02", "knapsack"),
         ("coloring", "queen5_5", "knapsack"),
+        ("rostering", "Instance2", "diagram"),
+        ("vecpack", "class1_60_3_0", "knapsack"),
+        ("mmcf", "grid1", "labeling"),
     ],
 )
 def test_the_published_optimum(data, family, name, pricer):

@@ -65,6 +65,7 @@ class Settings:
     reoptimisation: bool = True
     sos_branching: bool = True
     count_branching: bool = True
+    observed_gains: bool = True
     cost_tiers: bool = True
     labeling: LabelingSettings = LabelingSettings()
     seed: int = 0  # for the heuristics; nothing else is random

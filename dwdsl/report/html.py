@@ -8,10 +8,11 @@ import numpy as np
 
 from dwdsl.compact.problem import Problem
 from dwdsl.reformulation.decomposition import BlockClass, Decomposition
-from dwdsl.report import matrix, networks, outline, page, svg, text
+from dwdsl.report import diagrams, matrix, networks, outline, page, svg, text
 from dwdsl.report.formulas import Formulas, Program
 from dwdsl.report.markup import Html, shortened
 from dwdsl.report.notation import number
+from dwdsl.structure.diagram.diagram import Diagram
 from dwdsl.structure.knapsack import Knapsack
 from dwdsl.structure.network import Network
 
@@ -89,6 +90,8 @@ def _block(problem: Problem, formulas: Formulas, each: BlockClass) -> Iterator[s
     yield _program(formulas.pricing(each))
     if isinstance(each.structure, Network):
         yield from _network(problem, each, each.stated(each.structure))
+    elif isinstance(each.structure, Diagram):
+        yield from _diagram(problem, each, each.structure)
     elif isinstance(each.structure, Knapsack) and each.structure.row is not None:
         yield _items(problem, each, each.structure)
 
@@ -126,6 +129,14 @@ def _network(problem: Problem, each: BlockClass, network: Network) -> Iterator[s
         ]
         table = page.table(["node", *(limits.name for limits, _ in shown)], cells)
         yield page.folded("The windows as a table", [table, page.first_of(network.num_nodes)])
+
+
+def _diagram(problem: Problem, each: BlockClass, diagram: Diagram) -> Iterator[str]:
+    yield page.heading(3, "Diagram")
+    yield page.table(("", "as compiled"), diagrams.facts(problem, each, diagram))
+    layers = diagrams.layers(each, diagram, page.MOST_ROWS)
+    table = page.table(("layer", "its arcs decide", "nodes"), layers, numbers=(0, 2))
+    yield page.folded("The layers", [table, page.first_of(int(diagram.layer[0]))])
 
 
 def _items(problem: Problem, each: BlockClass, knapsack: Knapsack) -> str:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dwdsl.reformulation.decomposition import Decomposition
-from dwdsl.report import outline, text
+from dwdsl.report import diagrams, outline, text
 from dwdsl.report.formulas import Formulas, Program
 from dwdsl.report.markup import Latex
+from dwdsl.structure.diagram.diagram import Diagram
 from dwdsl.structure.network import Network
 
 _MOST_CLASSES = 20
@@ -32,6 +33,9 @@ def reformulation(decomposition: Decomposition, standalone: bool = False) -> str
         about = outline.pricer(each)
         if isinstance(each.structure, Network):
             about += f" {outline.network_size(each.structure)}"
+        elif isinstance(each.structure, Diagram):
+            size = diagrams.facts(decomposition.problem, each, each.structure)[0][1]
+            about += f" The diagram has {size}."
         parts.append(
             rf"\paragraph{{{plain(outline.title(each))}.}} {plain(about)} "
             f"The pricing problem is{_program(formulas.pricing(each))}"

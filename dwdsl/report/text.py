@@ -12,6 +12,8 @@ import numpy as np
 from dwdsl.compact.problem import Families, Problem
 from dwdsl.core.arrays import Ints
 from dwdsl.reformulation.decomposition import BlockClass, Decomposition
+from dwdsl.report import diagrams
+from dwdsl.structure.diagram.diagram import Diagram
 from dwdsl.structure.network import Network, Resource
 
 _MAX_LINES = 58
@@ -125,6 +127,11 @@ def _block_class(problem: Problem, each: BlockClass) -> list[str]:
             lines += _field("resource", _resource(problem, each, resource), 1)
         if len(network.resources) > 4:
             lines += _field("", f"and {len(network.resources) - 4} more")
+    elif isinstance(each.structure, Diagram):
+        facts = diagrams.facts(problem, each, each.structure)
+        lines += [line for label, said in facts[:6] for line in _field(label, said)]
+        if len(facts) > 6:
+            lines += _field("", f"and {len(facts) - 6} more")
     return lines + _field("pricer", f"{each.pricer}. {each.reason}", 6)
 
 

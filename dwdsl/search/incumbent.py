@@ -19,6 +19,7 @@ from dwdsl.search.refinement import refined
 
 # In units of PRECISION, the gap that passes for closed.
 CLOSED = 10
+_LP_NOISE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Incumbent:
         self._problem, self._written, self._budget = space.decomposition.problem, written, budget
         self.gaps = rel_gap, abs_gap
         self._has_reals = not space.integer.all()
-        self.step = objective_step(space)
+        self._whole_slacks, self.step = _whole_slacks(space), objective_step(space)
         self.cutoff = math.inf  # a node with a bound this high holds nothing worth looking for
         self.acceptable = math.inf  # a final bound this high still counts as optimal
         self.given_up = math.inf  # the least bound on what the search has pruned
@@ -65,6 +66,9 @@ class Incumbent:
 
     def checked(self, own: Floats, points: Points) -> Feasible | None:
         """The solution, perhaps with its last digits mended; None if it is none."""
+        if len(slacks := self._whole_slacks):  # so that a whole optimum comes without LP noise
+            own, whole = own.copy(), np.round(own[slacks])
+            own[slacks] = np.where(np.abs(own[slacks] - whole) < _LP_NOISE, whole, own[slacks])
         found = self._checked(own, points)
         if found is None and self._has_reals:
             mended = refined(self._written, own, points, self._budget)

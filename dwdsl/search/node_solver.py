@@ -73,7 +73,9 @@ class NodeSolver:
                 if self._tightening.forbid_cycles(self._master.columns, force=True):
                     continue
                 return self._unbounded(node)
-            if (solution := relaxation.solution) is None:  # pruned, or infeasible
+            solution = relaxation.solution
+            self._strong_branching.observe(node, solution.objective if solution else math.inf)
+            if solution is None:  # pruned, or infeasible
                 return []
             if points := integer_points(self._context.space, solution):
                 self._incumbent.offer(*points)
@@ -151,8 +153,7 @@ class NodeSolver:
         if self._incumbent.prunes(node.bound):
             return []
         with self._context.watch.phase("branching", takes_all=True):
-            chosen = self._strong_branching.choose(node, candidates)
-            return [node.child(domain) for domain in chosen.children()]
+            return self._strong_branching.children(node, candidates)
 
     def _unbounded(self, node: Node) -> list[Node]:
         """The LP is unbounded. So is the problem, if a solution has a copy to go along each ray."""

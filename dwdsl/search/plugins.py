@@ -80,6 +80,7 @@ class PrimalHeuristic(ABC):
     """It offers solutions to the incumbent, and may spend a share of the tree's work on that."""
 
     share: float
+    most_waning = 5  # the factor by which turns in vain can lower that
     between_rounds = False  # it runs between rounds of cuts, and not just before branching
     during_root = False  # and within a slow root, where it must leave the master as it is
     on_paths = False  # it is made for them
@@ -103,7 +104,7 @@ class PrimalHeuristic(ABC):
         self.run(node, solution)
 
     def is_due(self, node: Node) -> bool:
-        share = self.share / min(1 + self._vain_runs / 4, 5)  # halved after four, at least a fifth
+        share = self.share / min(1 + self._vain_runs / 4, self.most_waning)  # halved after four
         is_open = not self.context.incumbent.prunes(node.bound)
         return is_open and self.work <= share * self.context.generation.work
 

@@ -17,6 +17,7 @@ from models import (
     lot_sizing,
     mixed_fleet,
     multi_depot,
+    multicommodity,
     p_median,
     pickup_delivery,
     profitable_tour,
@@ -24,6 +25,7 @@ from models import (
     rostering,
     team_orienteering,
     tokens,
+    vector_packing,
     vehicle_scheduling,
     vrptw,
 )
@@ -95,6 +97,14 @@ SAMPLES = {
     gap: (
         "2 2\n1 2 3\n4\n5 6 7 8\n9 10\n",
         gap.Instance(((1, 2), (3, 4)), ((5, 6), (7, 8)), (9, 10)),
+    ),
+    vector_packing: (
+        "2\n10 20\n2\n4 5 2\n6 7 1\n",
+        vector_packing.Instance((10, 20), ((4, 5), (4, 5), (6, 7))),
+    ),
+    multicommodity: (
+        "2\n2\n1\n1 2 3 9\n2 1 4 8\n2 1 5\n",
+        multicommodity.Instance(2, ((0, 1, 3, 9), (1, 0, 4, 8)), ((1, 0, 5),)),
     ),
     bin_packing: ("2\n10\n4\n6.5\n", bin_packing.Instance(10, (4, 6.5))),
     cutting_stock: ("2\n10\n4\t3\n6\t1\n", cutting_stock.Instance(10, (4, 6), (3, 1))),

@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import replace
-from itertools import groupby, pairwise, product
+from itertools import groupby, pairwise, permutations, product
 
 import pytest
 
-from models import rostering, unit_commitment
+from models import rostering, time_indexed, unit_commitment
 from models.tokens import FormatError
 from tests.solved import by_highs, optimum
 
@@ -131,3 +131,27 @@ def test_the_public_files(data):
     assert (len(largest.staff), largest.days, len(largest.minutes)) == (150, 364, 32)
     grid = unit_commitment.read(data / "uc/rts_gmlc_2020-01-27.json")
     assert (len(grid.units), len(grid.demand)) == (73, 48)
+
+
+def test_the_name_of_a_file_of_jobs_gives_its_machines(tmp_path):
+    for name in ("wt2-3m-1.txt", "jobs.txt"):
+        (tmp_path / name).write_text("2\n4 5\n1 2\n0 7\n")
+    expected = time_indexed.Instance(3, (4, 5), (1, 2), (0, 7))
+    assert time_indexed.read(tmp_path / "wt2-3m-1.txt") == expected
+    assert time_indexed.read(tmp_path / "jobs.txt", machines=3) == expected
+    with pytest.raises(FormatError, match="pass machines="):
+        time_indexed.read(tmp_path / "jobs.txt")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_start_times_give_the_least_tardiness_of_all_orders(seed):
+    jobs = time_indexed.generate(6, 2, 5, seed=seed)
+
+    def tardiness(order):
+        free, total = [0, 0], 0
+        for j in order:
+            end = free[0] + jobs.processing[j]
+            free, total = sorted([end, free[1]]), total + jobs.weight[j] * max(0, end - jobs.due[j])
+        return total
+
+    assert min(map(tardiness, permutations(range(6)))) == optimum(time_indexed.build(jobs))

@@ -24,6 +24,7 @@ _GROWTH = {Outcome.BETTER: 1.0, Outcome.NOTHING_NEW: 1.2, Outcome.WORSE: 0.9}
 
 class Reoptimisation(PrimalHeuristic):
     beside_bundle = between_rounds = True
+    most_waning = 20
     light_master = 200  # rows, beyond which a pivot of the tree costs more than its unit of work
     first_size = 0.2  # of a neighbourhood, as a share of the model
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from weakref import WeakKeyDictionary
 
 from dwdsl.colgen.stopping_rule import StoppingRule
 from dwdsl.master.domain import Domain
@@ -62,6 +63,22 @@ class StrongBranching:
         self._settings = context.settings
         self._history = PseudoCosts()
         self._work, self._nodes = 0.0, 0
+        # Over long columns the LP alone misjudges a child, so what the child then gains counts too.
+        self._observes = context.space.has_long_columns and context.settings.observed_gains
+        self._awaited: WeakKeyDictionary[Node, tuple[Candidate, bool, float]] = WeakKeyDictionary()
+
+    def children(self, node: Node, candidates: list[Candidate]) -> list[Node]:
+        chosen = self.choose(node, candidates)
+        children = [node.child(domain) for domain in chosen.children()]
+        for up, child in zip((False, True), children if self._observes else ()):
+            self._awaited[child] = chosen, up, node.value
+        return children
+
+    def observe(self, child: Node, value: float) -> None:
+        """The value of its LP, which is infinite if that is pruned."""
+        if awaited := self._awaited.pop(child, None):
+            candidate, up, before = awaited
+            self._history.record(candidate, up, min(value, self._incumbent.value) - before)
 
     def choose(self, node: Node, candidates: list[Candidate]) -> Candidate:
         if len(candidates) == 1 or not self._settings.strong_branching:

@@ -42,6 +42,8 @@ class Shares:
             and all(each.kind.beats_compact(each) for each in classes)
         )
         self._has_kernels = space.efforts == {Effort.KERNEL}
+        # On set-ups with amounts its cuts come late, and then often end the solve.
+        self._least = self.level if space.mixes_amounts else self.trailing
         is_special = self._has_kernels or Effort.UNKNOWN in space.efforts
         self.head_start = self.special_head_start if is_special else self.general_head_start
         self.head_start *= not self._is_one_mip
@@ -65,7 +67,7 @@ class Shares:
             return self.leading
         is_far_ahead = math.inf > best - theirs > self.lead * (best - ours)
         is_ahead = ours > theirs and has_root and is_gaining
-        return self.trailing if is_far_ahead or is_ahead else self.level
+        return self._least if is_far_ahead or is_ahead else self.level
 
     def _is_gaining(self, now: float, gap: float) -> bool:
         self._gaps.append((now, gap))
