@@ -33,6 +33,21 @@ class Outcome(enum.Enum):
     WORSE = enum.auto()
 
 
+def leading_variables(space: VariableSpace) -> Bools:
+    """Assignments and set-ups, which a block's other integer variables mostly follow.
+
+    They stand in the master's rows; or, if none does, beside a continuous variable that does.
+    """
+    coupled = (space.matrix.transposed.lengths > 0) & (space.owner >= 0)
+    found = coupled & space.integer
+    for k, each in enumerate(space.classes):
+        if not found[part := space.part(k)].any():
+            rows = each.block.mip.matrix
+            rows = rows.take_rows(np.flatnonzero(rows.count_columns(coupled[part])))
+            found[space.offsets[k] + rows.index] = True
+    return found & space.integer
+
+
 class Diver:
     """Each copy of a class is a class of its own here, so that bounds can tell them apart."""
 
@@ -51,7 +66,7 @@ class Diver:
             replace(whole, classes=tuple(single[k] for k in class_of))
         )
         self._decided = space.integer & (space.owner >= 0)
-        self._coupled = space.matrix.transposed.lengths > 0
+        self._leading = leading_variables(space)
         pricing = Pricing(space, context.budget, True, context.settings)
         pricing.pause = lambda: context.generation.pricing.pause()
         self._relaxation = relaxation_of(context, pricing, np.append(duals, 0 * class_of))
@@ -117,14 +132,14 @@ class Diver:
 
         If that is dear, one is fixed alone; and if that is dear too, it is tried the other way.
         """
-        # A variable of the master's rows decides most, and taking it more than leaving it out.
-        kinds = self._coupled & (away > 0), self._coupled & (away != 0), away != 0
+        # A leading variable decides most, and taking it more than leaving it out.
+        kinds = self._leading & (away > 0), self._leading & (away != 0), away != 0
         odd = next(np.flatnonzero(each) for each in kinds if each.any())
         doubt = np.abs(away[odd]) + self.noise * self._context.random.random(len(odd))
         count = math.ceil(self._relaxation.fixed_share * len(odd))
         chosen = odd[np.argsort(doubt, kind="stable")[:count]]
         if self._keeps_taken:
-            sure = np.flatnonzero(self._coupled & self._decided & (away == 0) & (mix.heaviest > 0))
+            sure = np.flatnonzero(self._leading & (away == 0) & (mix.heaviest > 0))
             mix = replace(mix, domain=mix.domain.with_bounds(sure, mix.heaviest[sure]))
         j, values = chosen[0], mix.heaviest[chosen]
         rest = (-math.inf, values[0] - 1) if away[j] > 0 else (values[0] + 1, math.inf)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dwdsl.core.arrays import Bools, Floats, Ints
 from dwdsl.families.diagram.assignments import OnAssignments
+from dwdsl.families.diagram.dive import leading_variables
 from dwdsl.families.diagram.reoptimisation import Reoptimisation
 from dwdsl.families.diagram.sequencing import Sequencing
 from dwdsl.master.space import VariableSpace
@@ -27,10 +28,9 @@ def diagram_plugins(context: Context) -> Plugins:
     elif settings.reoptimisation and Reoptimisation.suits(space):
         heuristics.append(Reoptimisation(context, times))
     rules: list[BranchingRule] = [OnAssignments(space, times)] if settings.sos_branching else []
-    # Set-ups and assignments stand in the master's rows. Auxiliary variables mostly follow them.
-    coupled = space.integer & (space.matrix.transposed.lengths > 0) & (space.owner >= 0)
-    rules += [OnSums.of(space, _alike(space, coupled))] if settings.count_branching else []
-    return Plugins([], [*rules, OnSums.each(space, np.flatnonzero(coupled))], heuristics)
+    leading = leading_variables(space)
+    rules += [OnSums.of(space, _alike(space, leading))] if settings.count_branching else []
+    return Plugins([], [*rules, OnSums.each(space, np.flatnonzero(leading))], heuristics)
 
 
 def _alike(space: VariableSpace, chosen: Bools) -> list[Ints]:
