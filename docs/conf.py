@@ -18,10 +18,10 @@ napoleon_use_ivar = True
 # The navigation, in order. A page that is not named here comes last.
 _PARTS = {
     "Tutorials": "tutorials/cutting-stock tutorials/routing tutorials/two-stage"
-    " tutorials/pickup-and-delivery tutorials/custom-pricer",
+    " tutorials/pickup-and-delivery tutorials/rostering tutorials/custom-pricer",
     "Guide": "annotating routes solving direct inspecting two-stage stabilization extending"
     " parallel pyomo command-line gcg-and-coluna",
-    "Reference": "api recognition labeling architecture models benchmarks limits",
+    "Reference": "api recognition diagrams labeling architecture models benchmarks limits",
 }
 
 

@@ -77,7 +77,7 @@ def _compile(core: Core, effort: float, budget: Budget) -> Diagram:
     order, stages = plan.order(core.mip)
     if len(stages) and np.diff(stages.start).max() > MOST_VARIABLES:
         raise Misfit(_entangled(core, stages.sequence, stages.start))
-    layers = Layers.of(core.mip, order, stages)
+    layers = plan.layers(core.mip, order, stages)
     steps, refusals = effort * _STEPS + _STEPS_PER_ENTRY * len(core.mip.matrix.index), []
     for resources, dropped in _ways(core, layers):
         try:
@@ -138,14 +138,13 @@ def _compile_with(
         raise Misfit(f"nothing limits what row {row} takes over from the rows before") from None
     if compiled is None:
         raise Misfit("no point satisfies its rows")
-    leaves = stages.out_row >= 0
     if polytopes.widest > _FARTHEST:
-        row = core.names.row(int(stages.out_row[leaves][-1]))
+        row = core.names.row(int(stages.out_row[stages.out_row >= 0][-1]))
         raise Misfit(f"what row {row} takes over from the rows before has too wide a range")
 
     start, arcs, layer, choices = compiled
     variable, value, polytope, choice_layer = (ints(column) for column in choices.T)
-    carries = np.append(leaves | np.roll(leaves, 1), False)[layers.stage[choice_layer]]
+    carries = stages.carries[layers.stage[choice_layer]]
     variable = np.where(variable >= 0, core.variables[variable], -1)
     vertex_start, vertices, states, edge_start, edges, rays = polytopes.arrays()
     resolution = tolerances.ZERO + tolerances.ROUNDING * polytopes.widest
@@ -162,18 +161,10 @@ def _compile_with(
         variable_layer,
         core.base,
         order=core.variables[np.argsort(layers.of_variable, kind="stable")],
-        state_variables=_state_variables(core, layers),
+        state_variables=core.variables[stages.state_variables],
         resource_rows=core.rows[resources],
         resources=replace(rows, index=core.variables[rows.index], width=size),
         resource_lower=mip.row_lower[resources],
         resource_upper=mip.row_upper[resources],
         plan=plan,
     )
-
-
-def _state_variables(core: Core, layers: Layers) -> Ints:
-    stages = layers.stages
-    leaves = np.flatnonzero(stages.out_row >= 0)
-    rows = stages.matrix.take_rows(stages.out_row[leaves])
-    left = rows.count(rows.index < stages.start[leaves + 1][rows.entry_rows])
-    return core.variables[stages.sequence[rows.index[rows.start[:-1] + left - 1]]]

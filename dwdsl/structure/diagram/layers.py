@@ -32,11 +32,19 @@ class Plan:
     def __init__(self, matrix: Sparse, budget: Budget) -> None:
         self._line, self._local = line(matrix, budget)
         self._orders: dict[bytes, tuple[Ints, Stages]] = {}
+        self._layers: dict[tuple[int, bytes], Layers] = {}
 
     @classmethod
     def of(cls, mip: Mip, budget: Budget) -> Plan:
         key = digest(mip.matrix.start, mip.matrix.index, mip.integer)
         return cls._known.get(key) or cls._known.setdefault(key, Plan(mip.matrix, budget))
+
+    def layers(self, mip: Mip, order: Ints, stages: Stages) -> Layers:
+        integers = order[mip.integer[order]]
+        first = _runs(mip, integers, stages)
+        if (key := (id(stages), first.tobytes())) not in self._layers:
+            self._layers[key] = Layers.of(mip.matrix, integers, first, stages)
+        return self._layers[key]
 
     def order(self, mip: Mip) -> tuple[Ints, Stages]:
         matrix, real = mip.matrix, ~mip.integer
@@ -59,6 +67,16 @@ class Plan:
         return bool(growth > 0 if abs(growth) > 0.1 * width.sum() else lever @ self._line >= 0)
 
 
+def _runs(mip: Mip, integers: Ints, stages: Stages) -> Ints:
+    """Where the runs of variables start, of which one at most is not zero."""
+    lowest, highest = mip.matrix.activity(mip.lower, mip.upper)
+    # A row with a continuous variable is kept as it is until its stage, and so proves nothing.
+    room = np.array([mip.row_upper - lowest, highest - mip.row_lower])
+    room[:, stages.rows] = np.inf
+    binary = ((mip.lower == 0) & (mip.upper == 1)).view(np.uint8)
+    return clique_starts(mip.matrix.transposed, integers, binary, room)
+
+
 @dataclass(frozen=True, eq=False)
 class Layers:
     """Layer `i` has the variables `integers[first[i]:first[i + 1]]`, or is stage `stage[i]`."""
@@ -70,18 +88,11 @@ class Layers:
     of_variable: Ints
 
     @staticmethod
-    def of(mip: Mip, order: Ints, stages: Stages) -> Layers:
-        matrix, integers = mip.matrix, order[mip.integer[order]]
-        lowest, highest = matrix.activity(mip.lower, mip.upper)
-        # A row with a continuous variable is kept as it is until its stage, and so proves nothing.
-        room = np.array([mip.row_upper - lowest, highest - mip.row_lower])
-        room[:, stages.rows] = np.inf
-        binary = ((mip.lower == 0) & (mip.upper == 1)).view(np.uint8)
-        first = clique_starts(matrix.transposed, integers, binary, room)
+    def of(matrix: Sparse, integers: Ints, first: Ints, stages: Stages) -> Layers:
         runs, sizes = np.arange(len(first) - 1), np.diff(first)
 
         # A stage follows the integer variables of its rows, and the stage before it.
-        of_variable = np.full(mip.num_variables, -1)
+        of_variable = np.full(matrix.width, -1)
         of_variable[integers] = np.repeat(runs, sizes)
         rows, count = matrix.take_rows(stages.rows), len(stages)
         stage_of_row = np.repeat(np.arange(count), np.diff(stages.row_start))

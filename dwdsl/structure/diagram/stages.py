@@ -7,6 +7,7 @@ value is the *state*: a stock, a stock less a backlog, or the last period's outp
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,20 @@ class Stages:
 
     def __len__(self) -> int:
         return len(self.out_row)
+
+    @cached_property
+    def carries(self) -> Bools:
+        """Whether a state enters or leaves each stage; and last, False for no stage."""
+        leaves = self.out_row >= 0
+        return np.append(leaves | np.roll(leaves, 1), False)
+
+    @cached_property
+    def state_variables(self) -> Ints:
+        """The last variable of each state."""
+        leaves = np.flatnonzero(self.out_row >= 0)
+        rows = self.matrix.take_rows(self.out_row[leaves])
+        left = rows.count(rows.index < self.start[leaves + 1][rows.entry_rows])
+        return self.sequence[rows.index[rows.start[:-1] + left - 1]]
 
 
 def find_stages(matrix: Sparse, real: Bools, order: Ints) -> Stages:
