@@ -247,6 +247,8 @@ cdef class Bundle:
             for e in range(self.start[j], self.start[j + 1]):
                 term -= self.duals[self.index[e]] * self.entry[e]
             reduced[j] = term
+            if not fabs(term) < INFINITY:  # a kernel would find no point, which proves nothing
+                return False
         self.batch.clock.work += 0.5 * (self.index.shape[0] + self.reduced.shape[0])
         for i in range(self.height):
             bound += self.duals[i] * self.rows[i].limit

@@ -111,7 +111,7 @@ class Batch:
         fewest, highest = floats(floats(multiplicities).reshape(len(self._pricers), 2).T)
         size = master.num_variables
         outside = np.r_[0 : self._offsets[0], self._offsets[-1] : size].astype(np.int64)
-        master, box = _without_endless_slacks(master, outside)
+        master, box = without_endless_slacks(master, outside)
         if not np.isfinite(np.r_[highest, master.lower[outside], master.upper[outside]]).all():
             raise ValueError("the volume algorithm needs finite multiplicities and bounds")
         matrix = master.matrix
@@ -134,7 +134,7 @@ class Batch:
         """The bundle method for a master as `volume` takes it, with fixed numbers of copies."""
         self._require(master.cost)
         outside = np.arange(self._offsets[0])
-        master, box = _without_endless_slacks(master, outside)
+        master, box = without_endless_slacks(master, outside)
         slots = _SLOTS + 2 * master.num_rows // len(copies)
         bundle = Bundle(self._batch, master, outside, copies, box, slots)
         start = _cheapest_cover(master) if duals is None else duals
@@ -150,7 +150,7 @@ class Batch:
             raise NumericalError("a cost in a pricing problem is not finite")
 
 
-def _without_endless_slacks(master: Mip, outside: Ints) -> tuple[Mip, Floats]:
+def without_endless_slacks(master: Mip, outside: Ints) -> tuple[Mip, Floats]:
     """With those at their finite bounds; and the box for the duals in which that is their best."""
     columns, lower, upper = master.matrix.transposed, master.lower.copy(), master.upper.copy()
     rises = np.isinf(upper[outside])

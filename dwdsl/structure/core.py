@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dwdsl.core.arrays import Floats, Ints
+from dwdsl.core import tolerances
+from dwdsl.core.arrays import Bools, Floats, Ints
 from dwdsl.core.mip import Mip, Names, row_slack
 from dwdsl.kernels.propagation import Propagation
 from dwdsl.structure.equalities import upper_limits
+
+_BIG_M = 1e3  # times a row's continuous coefficients
 
 
 class Misfit(Exception):
@@ -18,11 +21,20 @@ class Misfit(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    mip: Mip  # the limits of rows over integers allow for rounding
+    mip: Mip  # the limits of rows over integers, or with a big-M, allow for rounding
     variables: Ints  # the block's own numbers for its variables
     rows: Ints
     base: Floats  # the values of the block's other variables
     names: Names
+
+
+def _big_m_noise(mip: Mip, moves: Bools, *limits: Floats) -> Floats:
+    """What rounding has taken from a row's continuous part, where a big-M cancels its limit."""
+    matrix = mip.matrix
+    is_real = (moves & ~mip.integer)[matrix.index]
+    reals, others = matrix.take_entries(is_real), matrix.take_entries(~is_real)
+    has_big_m = others.largest() > _BIG_M * reals.largest()
+    return has_big_m * 0.4 * tolerances.ROUNDING * np.maximum(*limits)
 
 
 def core_of(mip: Mip, names: Names) -> Core:
@@ -37,13 +49,13 @@ def core_of(mip: Mip, names: Names) -> Core:
     moves[:1] |= not moves.any()  # a core is never empty
     base, variables = np.where(moves, 0.0, lower), np.flatnonzero(moves)
     sizes = [np.where(np.isfinite(end), np.abs(end), 0) for end in (mip.row_lower, mip.row_upper)]
-    slack = row_slack(matrix, np.maximum(*sizes))
+    slack, noise = row_slack(matrix, np.maximum(*sizes)), _big_m_noise(mip, moves, *sizes)
     fixed = matrix.dot(base)
     low, high = mip.row_lower - fixed, mip.row_upper - fixed
     lower, upper = lower[moves], upper[moves]
     matrix = matrix if moves.all() else matrix.take_columns(variables)
     matrix, integer = matrix.take_entries(matrix.value != 0), mip.integer[moves]
-    slack *= matrix.count_columns(~integer) == 0
+    slack = np.where(matrix.count_columns(~integer), noise, slack)
     low, high = low - slack, high + slack
     least, most = matrix.activity(lower, upper)
     if (hopeless := (least > high + slack) | (most < low - slack))[matrix.lengths == 0].any():

@@ -20,7 +20,7 @@ from models import (
     p_median,
     vrptw,
 )
-from tests import block_angular, spellings
+from tests import banded, block_angular, spellings
 from tests.mutants import by_highs
 from tests.solved import annotated
 
@@ -85,6 +85,15 @@ def lots(rng):
     instance = lot_sizing.generate(rng.randint(2, 3), rng.randint(3, 5), seed=rng.random())
     m = annotated(lot_sizing, instance)
     return Original(m, _least_by_highs(m), switches=list(m.setup.values()))
+
+
+def local_rows(rng):
+    """Diagrams, wide knapsacks and flows."""
+    m, annotation = banded.draw(rng.randrange(10**6))
+    dwdsl.annotate(m, **annotation)
+    if PENALTY / 4 < (least := _least_by_highs(m)) < math.inf:  # it must not pass for a penalty
+        objective_of(m).expr, least = objective_of(m).expr / 64, least / 64
+    return Original(m, least)
 
 
 def network_design(rng):
@@ -238,5 +247,9 @@ FAMILIES = [
 ]
 
 
+def family_of(seed):
+    return local_rows if seed < 0 else FAMILIES[seed % len(FAMILIES)]
+
+
 def draw(seed):
-    return FAMILIES[seed % len(FAMILIES)](random.Random(f"original {seed}"))
+    return family_of(seed)(random.Random(f"original {seed}"))

@@ -10,7 +10,7 @@ from tests.numbers import originals, twins
 pytestmark = pytest.mark.filterwarnings("ignore::dwdsl.DwdslWarning")
 
 
-@pytest.mark.parametrize("seed", [*range(60), 158, 237, 640, 1168])
+@pytest.mark.parametrize("seed", [*range(-15, 60), 158, 232, 237, 377, 640, 1168])
 def test_a_twin_has_the_answer_of_its_original(seed):
     found = twins.verdict(seed)
     assert found["verdict"] == "right", found

@@ -216,7 +216,7 @@ def check(twin, *switched_off, **options):
 
 
 def verdict(seed):
-    family = originals.FAMILIES[seed % len(originals.FAMILIES)].__name__
+    family = originals.family_of(seed).__name__
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dwdsl.DwdslWarning)
         twin = draw(seed)

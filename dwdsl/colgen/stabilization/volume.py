@@ -20,7 +20,7 @@ from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Domain
 from dwdsl.master.master_rows import Duals, MasterRows
 from dwdsl.master.restricted_master import RestrictedMaster
-from dwdsl.pricing.batch import Ascent
+from dwdsl.pricing.batch import Ascent, without_endless_slacks
 
 # It takes at most so many steps, and the columns of so many last ones go into the master.
 _STEPS, _STEPS_AT_NODE, _KEPT_STEPS = 500, 250, 30
@@ -47,7 +47,12 @@ def relaxed_master(domain: Domain, rows: MasterRows, lower: Floats, upper: Float
         return None
     lower, upper = lower.copy(), upper.copy()
     lower[rows.convexity], upper[rows.convexity] = -math.inf, math.inf
-    return Mip(space.cost, domain.lower, domain.upper, space.integer, rows.matrix, lower, upper)
+    mip = Mip(space.cost, domain.lower, domain.upper, space.integer, rows.matrix, lower, upper)
+    # Slacks that gain for ever leave a row no dual.
+    least, most = without_endless_slacks(mip, np.arange(space.num_own))[1]
+    least = np.where(np.isinf(upper), np.maximum(least, 0), least)
+    most = np.where(np.isinf(lower), np.minimum(most, 0), most)
+    return mip if (least <= most).all() else None
 
 
 def suits_bundle(domain: Domain) -> bool:
