@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dwdsl.core import tolerances
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, least, sums
 from dwdsl.core.budget import Budget
 from dwdsl.core.mip import Names, row_slack
@@ -19,6 +20,7 @@ from dwdsl.structure.knapsack import are_conflicts, counted
 WHOLE = -2  # in `share_row`, for a variable that is taken in whole copies
 
 _MOST_ROWS, _MOST_ITEMS = 32, 2000
+_NEARLY = 2 * tolerances.RESOURCE  # whole, for a capacity that has been given its slack
 # Of more rows than this, each must hold this share of the items. Others suit a diagram better.
 _FEW_ROWS, _DENSE = 3, 0.5
 _WIDEST = 1e7  # overflow, in its row's smallest weights; buying more in full would cost digits
@@ -158,7 +160,7 @@ def _shares(core: Core, capacities: Sparse, *rooms: Floats) -> tuple[Floats, Boo
     odd = (capacities.value % 1 != 0) | ~integer[capacities.index]
     odd |= (capacities.value < 0) & (capacities.value != -1)
     is_whole = sums(capacities.entry_rows, odd, capacities.height) == 0
-    is_whole &= np.all([np.abs(room - np.round(room)) < 1e-6 for room in rooms], axis=0)
+    is_whole &= np.all([np.abs(room - np.round(room)) < _NEARLY for room in rooms], axis=0)
     _refuse(core, is_overflow & integer & ~np.append(is_whole, True)[row], "can be forced up")
     return np.where(is_share, row, WHOLE), is_overflow
 

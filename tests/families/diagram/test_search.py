@@ -126,3 +126,14 @@ def test_duals_that_run_away_end_as_infeasible(name):
     for relax in (False, True):
         result = without(m, relax=relax)
         assert (result.status, result.bound) == ("infeasible", math.inf)
+
+
+@pytest.mark.parametrize("capacity, least", [(10, 0), (9.9999991, 100)])
+def test_an_integer_overflow_is_paid_for_a_capacity_just_below_a_whole_number(capacity, least):
+    m = pyo.ConcreteModel()
+    m.x, m.extra = pyo.Var(range(2), domain=pyo.Binary), pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.fits = pyo.Constraint(expr=4 * m.x[0] + 6 * m.x[1] <= capacity + m.extra)
+    m.both = pyo.Constraint(expr=m.x[0] + m.x[1] == 2)
+    m.cost = pyo.Objective(expr=100 * m.extra)
+    dwdsl.annotate(m, master=[m.both])
+    assert without(m).objective == least
