@@ -35,7 +35,9 @@ def test_the_pricer_follows_from_the_rows_without_a_warning(module, pricer):
         warnings.simplefilter("error")
         found = dwdsl.reformulate(generated(module))
     assert {block.pricer for block in found.blocks} == {pricer}
-    assert all((block.network is not None) == (pricer in ("labeling", "diagram")) for block in found.blocks)
+    assert all(
+        (block.network is not None) == (pricer in ("labeling", "diagram")) for block in found.blocks
+    )
 
 
 def test_a_class_is_analysed_once(monkeypatch):
