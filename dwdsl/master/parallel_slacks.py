@@ -26,6 +26,7 @@ class ParallelSlacks:
         self.kept: Ints
         self.kept, self._group = np.unique(first, return_inverse=True)
         self.dropped = space.num_own - len(self.kept)
+        self._shared = np.flatnonzero(np.bincount(self._group)[self._group] > 1)
 
     def total(self, bounds: Floats) -> Floats:
         return sums(self._group, bounds, len(self.kept)) if self.dropped else bounds
@@ -34,8 +35,7 @@ class ParallelSlacks:
         """Each member of a group goes the same share of the way between its bounds."""
         if not self.dropped:
             return totals
-        x, group = totals[self._group], self._group
-        shared = np.flatnonzero(np.bincount(group)[group] > 1)
+        x, group, shared = totals[self._group], self._group, self._shared
         least, most = self.total(lower)[group[shared]], self.total(upper)[group[shared]]
         share = (x[shared] - least) / np.where(most > least, most - least, 1)
         x[shared] = lower[shared] + share * (upper[shared] - lower[shared])

@@ -102,10 +102,33 @@ class VariableSpace:
         return slacks, columns.index[columns.start[slacks]], columns.value[columns.start[slacks]]
 
     @cached_property
+    def whole_slacks(self) -> Ints:
+        """Slacks that make up whole amounts, as of nurses on a shift, are whole at their best."""
+        slacks, rows, entries = self.slacks
+        if not len(slacks):
+            return slacks
+        matrix, ends = self.matrix, np.array([self.row_lower, self.row_upper])
+        bounds = np.array([self.lower[slacks], self.upper[slacks]])
+        fits = self.integer.copy()
+        fits[slacks] = (bounds == np.floor(bounds)).all(axis=0)
+        unit = np.ones(self.num_rows)
+        unit[rows] = np.abs(entries)
+        counts = matrix.value / unit[matrix.entry_rows]
+        odd = ~fits[matrix.index] | (counts % 1 != 0)
+        odd |= np.isin(matrix.index, slacks) & (np.abs(counts) != 1)
+        is_whole = (matrix.count(odd) == 0) & (ends / unit == np.floor(ends / unit)).all(axis=0)
+        return slacks[is_whole[rows]]
+
+    @cached_property
+    def coupled(self) -> Bools:
+        """The blocks' variables that stand in the master's rows."""
+        return (self.owner >= 0) & (self.matrix.transposed.lengths > 0)
+
+    @cached_property
     def mixes_amounts(self) -> bool:
         """Whether kernels' columns bring continuous amounts. A solution is then a mix of columns,
         and heuristics that take whole ones do badly."""
-        is_amount = ~self.integer & (self.owner >= 0) & (self.matrix.transposed.lengths > 0)
+        is_amount = ~self.integer & self.coupled
         return bool(is_amount.any()) and self.efforts == {Effort.KERNEL} and not self.on_path.any()
 
     @cached_property

@@ -85,7 +85,7 @@ def _of_diagram(source: PyomoModel, of: BlockClass, diagram: Diagram) -> network
     for node, layer in enumerate(diagram.layer.tolist()):
         label = {root: "source", 0: "sink"}.get(node, f"layer {layer + 1}")
         graph.add_node(node, label=label, windows={} if node else at_end)
-    tails = np.repeat(np.arange(diagram.num_nodes), np.diff(diagram.start)).tolist()
+    tails = diagram.tails.tolist()
     for arc, (tail, (head, choice)) in enumerate(zip(tails, diagram.arcs.tolist())):
         j, value = int(choices.variable[choice]), float(choices.value[choice])
         step = value if j >= 0 else 0.0

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dwdsl.core import tolerances
-from dwdsl.core.arrays import Floats, Ints
+from dwdsl.core.arrays import Floats
 from dwdsl.core.budget import Budget
 from dwdsl.core.numerics.tiers import common_step
 from dwdsl.master.space import VariableSpace
@@ -44,7 +44,7 @@ class Incumbent:
         self._problem, self._written, self._budget = space.decomposition.problem, written, budget
         self.gaps = rel_gap, abs_gap
         self._has_reals = not space.integer.all()
-        self._whole_slacks, self.step = _whole_slacks(space), objective_step(space)
+        self._whole_slacks, self.step = space.whole_slacks, objective_step(space)
         self.cutoff = math.inf  # a node with a bound this high holds nothing worth looking for
         self.acceptable = math.inf  # a final bound this high still counts as optimal
         self.given_up = math.inf  # the least bound on what the search has pruned
@@ -117,21 +117,5 @@ def _noise(value: float) -> float:
 def objective_step(space: VariableSpace) -> float:
     """The step between the values of solutions, or 0 if there is none that we can use."""
     is_whole = space.integer.copy()
-    is_whole[_whole_slacks(space)] = True
+    is_whole[space.whole_slacks] = True
     return common_step(space.cost, 2.0**53) if is_whole[space.cost != 0].all() else 0.0
-
-
-def _whole_slacks(space: VariableSpace) -> Ints:
-    """Slacks that make up whole amounts, as of nurses on a shift, are whole at their best."""
-    slacks, rows, entries = space.slacks
-    matrix, ends = space.matrix, np.array([space.row_lower, space.row_upper])
-    bounds = np.array([space.lower[slacks], space.upper[slacks]])
-    fits = space.integer.copy()
-    fits[slacks] = (bounds == np.floor(bounds)).all(axis=0)
-    unit = np.ones(space.num_rows)
-    unit[rows] = np.abs(entries)
-    counts = matrix.value / unit[matrix.entry_rows]
-    odd = ~fits[matrix.index] | (counts % 1 != 0)
-    odd |= np.isin(matrix.index, slacks) & (np.abs(counts) != 1)
-    is_whole = (matrix.count(odd) == 0) & (ends / unit == np.floor(ends / unit)).all(axis=0)
-    return slacks[is_whole[rows]]

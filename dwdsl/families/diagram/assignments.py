@@ -36,8 +36,8 @@ class OnAssignments:
                 continue
             shares = values[used] / values[used].sum()
             times, costs = self._times[variables[used]], domain.space.cost[variables[used]]
-            spreads = (np.abs(each - each @ shares) @ shares for each in (times, costs))
-            if (score := next(spreads) * (next(spreads) + tolerances.FEASIBILITY)) > best:
+            in_time, in_cost = (np.abs(each - each @ shares) @ shares for each in (times, costs))
+            if (score := in_time * (in_cost + tolerances.FEASIBILITY)) > best:
                 early = np.clip(np.searchsorted(times, times @ shares, "right"), 1, len(used) - 1)
                 cut = (used[early - 1] + used[early] + 1) // 2
                 children = partial(_apart, domain, variables[:cut], variables[cut:])

@@ -38,12 +38,11 @@ def leading_variables(space: VariableSpace) -> Bools:
 
     They stand in the master's rows; or, if none does, beside a continuous variable that does.
     """
-    coupled = (space.matrix.transposed.lengths > 0) & (space.owner >= 0)
-    found = coupled & space.integer
+    found = space.coupled & space.integer
     for k, each in enumerate(space.classes):
         if not found[part := space.part(k)].any():
             rows = each.block.mip.matrix
-            rows = rows.take_rows(np.flatnonzero(rows.count_columns(coupled[part])))
+            rows = rows.take_rows(np.flatnonzero(rows.count_columns(space.coupled[part])))
             found[space.offsets[k] + rows.index] = True
     return found & space.integer
 

@@ -67,7 +67,7 @@ class Sequencing(PrimalHeuristic):
         """In the direction in which jobs get dearer, since each is done as early as it can be."""
         space = self.context.space
         diagram, part = space.classes[k].structure, space.part(k)
-        tail = np.repeat(np.arange(diagram.num_nodes), np.diff(diagram.start))
+        tail = diagram.tails
         head, variable = diagram.arcs[:, 0], diagram.choices.variable[diagram.arcs[:, 1]]
         job_of, cost = self._job_of[part], space.cost[part]
         mean = np.bincount(job_of, cost) / np.maximum(np.bincount(job_of), 1)
@@ -76,11 +76,8 @@ class Sequencing(PrimalHeuristic):
         return ints(np.column_stack((tail, head, variable))[np.argsort(tail, kind="stable")])
 
     def run(self, node: Node, solution: Solution) -> None:
-        context, jobs, before = (
-            self.context,
-            self.context.space.num_rows,
-            self.context.incumbent.value,
-        )
+        context = self.context
+        jobs, before = context.space.num_rows, context.incumbent.value
         step, cost, _, roots = self._tables
         self._runs += 1
         # The heat follows what the jobs cost in the LP, beyond the least that they could.
@@ -101,10 +98,8 @@ class Sequencing(PrimalHeuristic):
     def _rounded(self, solution: Solution) -> list[list[int]]:
         """In the order of their mean ends in the LP, each job goes to the machine that is free."""
         space, (step, _, taken, roots) = self.context.space, self._tables
-        first, times = (
-            np.append(0, roots[np.unique(self._class_of, True)[1]] + 1),
-            np.zeros(space.size),
-        )
+        first = np.append(0, roots[np.unique(self._class_of, True)[1]] + 1)
+        times = np.zeros(space.size)
         ahead = np.concatenate([np.linspace(0, 1, size) for size in np.diff(first)])
         for k, (begin, end) in enumerate(pairwise(first.tolist())):
             fits = taken[begin:end] >= 0

@@ -67,5 +67,9 @@ class Diagram:
         return len(self.arcs)
 
     @property
+    def tails(self) -> Ints:
+        return np.repeat(np.arange(self.num_nodes), np.diff(self.start))
+
+    @property
     def has_state(self) -> bool:
         return len(self.state_variables) > 0
