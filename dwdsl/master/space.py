@@ -55,6 +55,7 @@ class VariableSpace:
         self.binary = self.integer & (self.lower >= 0) & (self.upper <= 1)
         # Labeling honours a binary fixed to zero at no cost; other bounds slow it or defeat it.
         self.on_path = self.by_variable([each.kind.has_paths for each in classes])
+        self.has_fixed_copies = bool((self.least == self.most).all())
         self.is_single = bool(((self.least == 1) & (self.most == 1)).all())  # no block has a twin
         # Then, and without paths, the sums are the compact model's own variables.
         self.is_compact = self.is_single and not self.on_path.any()

@@ -31,7 +31,8 @@ class Core:
 def _big_m_noise(mip: Mip, moves: Bools, *limits: Floats) -> Floats:
     """What rounding has taken from a row's continuous part, where a big-M cancels its limit."""
     matrix = mip.matrix
-    is_real = (moves & ~mip.integer)[matrix.index]
+    if not (is_real := (moves & ~mip.integer)[matrix.index]).any():
+        return np.zeros(mip.num_rows)
     reals, others = matrix.take_entries(is_real), matrix.take_entries(~is_real)
     has_big_m = others.largest() > _BIG_M * reals.largest()
     return has_big_m * 0.4 * tolerances.ROUNDING * np.maximum(*limits)

@@ -40,10 +40,12 @@ class Schedule:
         """After each iteration at the root, so that a limit there finds a bound and a solution."""
         context, generation = self._context, self._context.generation
         is_slow = generation.work >= self.slow_root[generation.pricing.is_slow]
+        if not context.settings.root_heuristics:
+            return
         if generation.stabilization.used_bundle:
             self._early_turns(lambda heuristic: heuristic.beside_bundle)
             return
-        if not (is_slow and context.settings.root_heuristics):
+        if not is_slow:
             return
         if context.space.on_path.any():  # paths have their local search, and a weak compact LP
             self._early_turns(lambda heuristic: heuristic.during_root and heuristic.on_paths)

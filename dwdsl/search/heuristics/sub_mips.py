@@ -85,17 +85,13 @@ class MipHeuristic(PrimalHeuristic):
             self.work += self.call_work
             return -math.inf
         compact, incumbent = Unrolled(domain), self.context.incumbent
-        answer = self._solve(compact.mip, nodes, self._start(domain))
+        best = incumbent.best if domain.space.has_fixed_copies else None
+        start = compact.values(best.own, best.points) if best else None
+        answer = self._solve(compact.mip, nodes, start)
         improves = answer.objective < incumbent.value and len(answer.x)
         if improves and not offer_compact(compact, answer.x, incumbent, self.context.budget):
             return -math.inf
         return answer.bound
-
-    def _start(self, domain: Domain) -> Floats | None:
-        best = self.context.incumbent.best
-        if best is None or not ((domain.least == 1) & (domain.most == 1)).all():
-            return None
-        return np.concatenate([best.own, *(points[0][0] for points in best.points)])
 
     def _solve(self, mip: Mip, nodes: int, start: Floats | None) -> Answer:
         seed = int(self.context.random.integers(2**31 - 1))
@@ -107,7 +103,9 @@ class MipHeuristic(PrimalHeuristic):
         if start is not None and mip.integer.any() and mip.contains(start):
             highs.set_start(start)
         answer = highs.solve(self.context.budget)
-        least = highs.effort / SECONDS_PER_PIVOT
+        # The effort is estimated from the whole MIP, but presolve removes what is fixed.
+        is_open = (mip.lower < mip.upper)[mip.integer]
+        least = max(is_open.sum() / max(len(is_open), 1), 0.1) * highs.effort / SECONDS_PER_PIVOT
         self.work += max(self.call_work + self.pivot_work * answer.work, least)
         return answer
 
@@ -131,30 +129,39 @@ class EnumeratedMip(MipHeuristic):
 
 
 class SubMips(MipHeuristic):
-    """The restricted master as a MIP; and on a compact model, three turns in four, RINS."""
+    """The restricted master as a MIP; and where few blocks are alike, three turns in four, RINS."""
 
     during_root = True
     rins_nodes = 200
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.share, self.work = 0.2 if context.space.is_compact else 0.1, self.delay
-        self._turn = 0
+        space = context.space
+        is_mixed = space.mixes_amounts and space.has_fixed_copies  # and has no dives on columns
+        self._has_rins = (space.is_compact or is_mixed) and context.settings.neighbourhood_search
+        self.share = 0.5 if is_mixed else 0.2 if space.is_compact else 0.1
+        self.work, self._turn = self.delay, 0
 
     def run(self, node: Node, solution: Solution) -> None:
         settings, self._turn = self.context.settings, self._turn + 1
-        if self.context.space.is_compact and settings.neighbourhood_search and self._turn % 4:
+        if self._has_rins and self._turn % 4:
             self._rins(self.context.root.domain, solution)
         elif settings.restricted_master and node.duals and not self.context.space.mixes_amounts:
             self._restricted_master(node.duals)
 
     def _rins(self, root: Domain, solution: Solution) -> None:
-        """Danna, Rothberg and Le Pape: fix the integers on which the LP and the incumbent agree."""
-        sums, start = solution.sums, self._start(root)
-        agreed = root.space.integer & ~fractional(sums)
-        if start is not None:
-            agreed &= np.abs(sums - start) <= tolerances.INTEGRALITY
-        values = floats(np.round(sums[agreed]))
+        """Danna, Rothberg and Le Pape: fix the integers on which the LP and the incumbent agree.
+
+        A bound holds for each copy of a class, so all of them must agree with the LP's mean.
+        """
+        space, best = root.space, self.context.incumbent.best
+        means = solution.sums / np.append(np.maximum(root.most, 1), 1)[space.owner]
+        agreed = space.integer & ~fractional(means)
+        if best is not None:
+            parts = [(space.part(k), x) for k, used in enumerate(best.points) for x, _ in used]
+            for part, x in [(slice(space.num_own), best.own), *parts]:
+                agreed[part] &= np.abs(means[part] - x) <= tolerances.INTEGRALITY
+        values = floats(np.round(means[agreed]))
         self._solve_compact(
             root.with_bounds(np.flatnonzero(agreed), values, values), self.rins_nodes
         )

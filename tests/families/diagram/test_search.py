@@ -1,6 +1,7 @@
 """The search on diagrams, wide knapsacks and flows, against HiGHS on the compact model."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import pyomo.environ as pyo
@@ -10,6 +11,7 @@ import dwdsl
 from dwdsl.families.diagram.reoptimisation import Reoptimisation
 from dwdsl.families.diagram.sequencing import Sequencing
 from dwdsl.pricing.kernel_pricer import KernelPricer
+from dwdsl.search.heuristics.sub_mips import SubMips
 from models import (
     lot_sizing,
     multicommodity,
@@ -46,10 +48,16 @@ def windy_plants():
     return m
 
 
+def twin_plants():
+    instance = unit_commitment.generate(6, 6, seed=3)
+    return annotated(unit_commitment, replace(instance, units=instance.units[:3] * 2))
+
+
 MODELS = {
     "nurses": lambda: annotated(rostering, rostering.generate(5, 1, seed=2)),
     "plants": lambda: annotated(unit_commitment, unit_commitment.generate(4, 5, seed=1)),
     "wind": windy_plants,
+    "twins": twin_plants,
     "lots": lambda: annotated(lot_sizing, lot_sizing.generate(4, 5, seed=2)),
     "jobs": lambda: annotated(time_indexed, time_indexed.generate(9, 2, 6, seed=3)),
     "bins": lambda: annotated(vector_packing, vector_packing.generate(10)),
@@ -59,6 +67,7 @@ MODELS = {
 SPEED_UPS = (
     *("bundle", "volume", "batching", "parallel_slacks", "reoptimisation", "local_search"),
     *("sos_branching", "count_branching", "observed_gains", "early_termination"),
+    "neighbourhood_search",
 )
 HEURISTICS = ("reoptimisation", "local_search", "diving", "restricted_master")
 
@@ -107,6 +116,16 @@ def test_a_heuristic_alone_finds_a_good_solution_at_the_root(name, heuristic, mo
     m = MODELS[name]()
     result = without(m, node_limit=1)
     assert made and satisfies(m) and result.objective <= 1.05 * best(name).expected
+
+
+def test_rins_finds_a_solution_where_plants_have_copies(monkeypatch):
+    monkeypatch.setattr("dwdsl.strategy.general_heuristics", lambda context: [SubMips(context)])
+    monkeypatch.setattr(SubMips, "delay", 0)
+    m = twin_plants()
+    result = without(m, "reoptimisation", node_limit=1)
+    assert [block.multiplicity for block in result.reformulation.blocks] == [(2, 2)] * 3
+    assert satisfies(m) and result.objective <= 1.01 * best("twins").expected
+    assert without(m, "reoptimisation", "neighbourhood_search", node_limit=1).objective is None
 
 
 def test_the_wind_farms_of_an_hour_are_one_column_of_the_master():
