@@ -56,11 +56,9 @@ class Ties:
         for _ in range(_TRIES):
             move, node = moves(*self._without(gone, own))
             if not move.obstacle:
-                return (
-                    (replace(move, layout=self._restored(move.layout)), node)
-                    if move.chained
-                    else None
-                )
+                if not move.chained or self._has_lost_variables(move.layout, own):
+                    return None
+                return replace(move, layout=self._restored(move.layout)), node
             more = unswitched if (unswitched & ~gone).any() else np.isin(self.rows, move.faulty)
             if not (more & ~gone).any():
                 break
@@ -95,6 +93,13 @@ class Ties:
         )
         left = own.matrix.take_rows(np.flatnonzero(~gone)).index
         return layout, self.times & ~marked(left, len(self.times))
+
+    def _has_lost_variables(self, moved: Layout, own: Mip) -> bool:
+        """Whether the times' rows hold a flow that is now only the sum of its copies."""
+        was, now = (
+            each.partition.variable_block[own.matrix.index] for each in (self.layout, moved)
+        )
+        return bool(((now == LEFT_OUT) & (was != LEFT_OUT)).any())
 
     def _restored(self, moved: Layout) -> Layout:
         """With the times, their costs and all their rows in the master again."""
