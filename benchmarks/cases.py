@@ -21,6 +21,8 @@ FAMILIES = {
     "solomon100": ("solomon", "optima.csv", "vrptw"),
     "homberger": ("homberger", "optima.csv", "vrptw"),
     "cvrp": ("cvrp", "optima.csv", "cvrp"),
+    "xml100": ("xml100", "optima.csv", "cvrp"),
+    "large": ("large", "optima.csv", "vrptw"),
     "hfvrp": ("hfvrp", "optima.csv", "mixed_fleet"),
     "mdvrp": ("mdvrp", "optima.csv", "multi_depot"),
     "mdvsp": ("mdvsp", "optima.csv", "vehicle_scheduling"),
@@ -37,6 +39,7 @@ FAMILIES = {
     "gap": ("gap", "optima.csv", "gap"),
     "gapmax": ("gap", "optima_max.csv", "gap"),
     "binpack": ("binpack", "optima.csv", "bin_packing"),
+    "ani": ("ani", "optima.csv", "bin_packing"),
     "csp": ("binpack", "optima.csv", "cutting_stock"),
     "bppc": ("bppc", "optima.csv", "bin_packing_conflicts"),
     "coloring": ("coloring", "optima.csv", "coloring"),
@@ -149,7 +152,7 @@ def _fleet(folder: Path, name: str) -> int:
 
 def public(data: Path, family: str, names: str | None = None) -> list[Case]:
     """All instances of a family, or those in `names`, which are separated by spaces."""
-    folder, table, problem = FAMILIES[family]
+    folder, table, usual = FAMILIES[family]
     if not (data / folder / table).is_file():
         return []
     cases = {}
@@ -157,7 +160,8 @@ def public(data: Path, family: str, names: str | None = None) -> list[Case]:
         subfolder = row["file"].split("/")[0]
         if subfolder != family and (subfolder in _SUBFOLDERS or family in _SUBFOLDERS):
             continue
-        name = row["instance"]
+        name, is_vrp = row["instance"], row["file"].endswith(".vrp")
+        problem = "cvrp" if family == "large" and is_vrp else usual
         arguments: dict[str, Any] = {"path": str(data / folder / row["file"])}
         options: dict[str, Any] = {}
         if family.startswith("solomon"):

@@ -134,6 +134,48 @@ def vrpsolvereasy(job: Record) -> Record:
     }
 
 
+def pyvrp(job: Record) -> Record:
+    import numpy as np
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
+    def whole(values: Any) -> Any:
+        """It has only integers, and the distances with windows are in tenths."""
+        return np.rint(unit * np.array(values)).astype(np.int64).tolist()
+
+    size, has_windows = len(job["demand"]), "due" in job
+    unit, times = 10 if has_windows else 1, [dict[str, int]() for _ in range(size)]
+    if has_windows:
+        fields = zip(*(whole(job[key]) for key in ("ready", "due", "service")))
+        times = [dict(zip(("tw_early", "tw_late", "service_duration"), each)) for each in fields]
+        del times[0]["service_duration"]
+    clients = [pyvrp.Client(i, [job["demand"][i]], **times[i]) for i in range(1, size)]
+    fleet = pyvrp.VehicleType(
+        job["vehicles"] if has_windows else size, [job["capacity"]], **times[0]
+    )
+    lengths = np.array(whole(job["distance"]))
+    places, depots = [pyvrp.Location(0, 0) for _ in range(size)], [pyvrp.Depot(0)]
+    data = pyvrp.ProblemData(places, clients, depots, [fleet], [lengths], [lengths * has_windows])
+    results = []
+    seconds = timed(lambda: results.append(pyvrp.solve(data, MaxRuntime(job["limit"]), seed=0)))
+    objective = results[0].cost() / unit if results[0].is_feasible() else None
+    return {"status": "time_limit", "objective": objective, "seconds": seconds}
+
+
+def released(job: Record) -> Record:
+    """The installed dwdsl, on this checkout's model."""
+    import dwdsl
+
+    sys.path.append(str(Path(__file__).resolve().parents[1]))
+    from benchmarks.cases import Case
+
+    model, results = Case(**job["case"]).annotated(), []
+    options = {"threads": 1, "time_limit": job["limit"], "rel_gap": job["gap"]}
+    seconds = timed(lambda: results.append(dwdsl.solve(model, **options)))
+    kept = {key: getattr(results[0], key) for key in ("objective", "bound", "root_bound")}
+    return {"status": str(results[0].status), **kept, "seconds": seconds}
+
+
 def pathwyse(job: Record) -> Record:
     import routepricer
 
@@ -170,6 +212,6 @@ def pathwyse(job: Record) -> Record:
 
 if __name__ == "__main__":
     peer, job_file, answer_file = sys.argv[1:]
-    drivers = (highs, cpsat, scip, gcg, vrpsolvereasy, pathwyse)
+    drivers = (highs, cpsat, scip, gcg, vrpsolvereasy, pyvrp, released, pathwyse)
     driver = {driver.__name__: driver for driver in drivers}[peer]
     Path(answer_file).write_text(json.dumps(driver(json.loads(Path(job_file).read_text()))))

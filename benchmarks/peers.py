@@ -16,6 +16,8 @@ PINS = {
     "scip": ("pyscipopt==6.3.0",),
     "cpsat": ("ortools==9.15.6755",),
     "pathwyse": ("routepricer==1.0.0",),  # GPL
+    "pyvrp": ("pyvrp==0.14.1",),
+    "released": (f"git+{Path(__file__).resolve().parents[1].as_uri()}@3335507",),  # dwdsl itself
 }
 _SCIP_INFINITY = 1e19
 

@@ -129,6 +129,24 @@ def _families(data: Path, seed: int) -> list[Case]:
     return [replace(case, gap=1e-4, tolerance=0.05) for case in cases]
 
 
+def _halves(cases: list[Case]) -> list[Case]:
+    """Every other instance of a set may serve for tuning, and the rest are reported apart."""
+    return [
+        replace(case, group=f"{case.family}, {'held out' if i % 2 else 'tuning'}")
+        for i, case in enumerate(cases)
+    ]
+
+
+def _hard(data: Path, seed: int) -> list[Case]:
+    assignment = "d05100 d10100 d20100 d05200 e10100 e20100 e05200 e10200 e20200 c10200 c20200"
+    sets = [public(data, family) for family in ("xml100", "solomon100", "ani")]
+    return [case for each in (*sets, public(data, "gap", assignment)) for case in _halves(each)]
+
+
+def _large(data: Path, seed: int) -> list[Case]:
+    return _halves(public(data, "large"))
+
+
 def _kernel(data: Path, seed: int) -> list[Case]:
     graphs = [
         *public(data, "solomon50", "R101 R103 R104 RC101 RC103"),
@@ -203,6 +221,7 @@ SUITES = {
         "two-index and three-index routing models beside VRPSolverEasy",
         _routing,
         ("dwdsl", "dwdsl-3index", "vrpsolvereasy"),
+        also=("released",),
     ),
     "compact": Suite(
         "small three-index routing models beside VRPSolverEasy and HiGHS",
@@ -237,6 +256,17 @@ SUITES = {
         _families,
         ("dwdsl", "highs", "scip", "cpsat"),
     ),
+    "hard": Suite(
+        "hard routing, assignment and packing beside the last release",
+        _hard,
+        ("dwdsl", "released"),
+    ),
+    "large": Suite(
+        "routing with 200 to 1,000 customers beside PyVRP's solutions",
+        _large,
+        ("dwdsl", "pyvrp"),
+        also=("released",),
+    ),
     "kernel": Suite(
         "one elementary pricing problem beside PathWyse",
         _kernel,
@@ -244,7 +274,10 @@ SUITES = {
         task="price",
     ),
     "packing": Suite(
-        "assignment, packing and location beside GCG and HiGHS", _packing, ("dwdsl", "gcg", "highs")
+        "assignment, packing and location beside GCG and HiGHS",
+        _packing,
+        ("dwdsl", "gcg", "highs"),
+        also=("released",),
     ),
     "optima": Suite(
         "every public instance against its published optimum",

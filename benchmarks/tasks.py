@@ -86,8 +86,10 @@ def _solve_by_peer(run: Run) -> Record:
     case = run.case
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        if run.solver == "vrpsolvereasy":
+        if run.solver in ("vrpsolvereasy", "pyvrp"):
             return _ask_peer(run, dataclasses.asdict(case.instance()), scratch)
+        if run.solver == "released":
+            return _ask_peer(run, {"case": dataclasses.asdict(case)}, scratch)
         if run.suite in (
             "variants",
             "blocks",
