@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dwdsl.core.arrays import Floats, Ints, Sparse, ints
+from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, ints
 from dwdsl.kernels.labeling.cut_states import States
 from dwdsl.kernels.labeling.walks import Walk
 from dwdsl.pricing.labeling.prepared import Prepared
@@ -22,13 +22,21 @@ from dwdsl.structure.paths.groups import incidence, product
 class _Table:
     cuts: tuple[Rank1Cut, ...]
     denominators: Ints
-    memory: Sparse  # cuts by arcs
+    is_full: Bools  # the cuts that remember every arc, as those on enumerated paths do
+    limited: Sparse  # the memories of the others, cuts by arcs
     additions: Sparse  # the numerators, places by cuts
 
     @cached_property
+    def memory(self) -> Sparse:
+        if not self.is_full.any():
+            return self.limited
+        return Sparse.from_sets([cut.memory for cut in self.cuts], self.limited.width)
+
+    @cached_property
     def remembered(self) -> BitSets:
-        memory = self.memory
-        return bit_sets(memory.index, memory.entry_rows, memory.width, memory.height)
+        limited, full, count = self.limited, np.flatnonzero(self.is_full), len(self.cuts)
+        by_arc = bit_sets(limited.index, limited.entry_rows, limited.width, count)
+        return by_arc | bit_sets(0 * full, full, 1, count)
 
 
 class CutTables:
@@ -75,11 +83,14 @@ class CutTables:
 
     def _read(self, cuts: tuple[Rank1Cut, ...]) -> _Table:
         denominators = ints([cut.denominator for cut in cuts])
-        memory = Sparse.from_sets([cut.memory for cut in cuts], self._network.num_arcs)
+        width = self._network.num_arcs
+        is_full = np.array([len(cut.memory) == width for cut in cuts], bool)
+        limited = [ints([]) if full else cut.memory for cut, full in zip(cuts, is_full)]
+        memory = Sparse.from_sets(limited, width)
         sets = Sparse.from_rows([(cut.sets, cut.numerators) for cut in cuts], self._places.height)
         # A cut's state is kept in unary, within one word of 64 bits.
         if ((denominators < 2) | (denominators > 64)).any() or (sets.value < 0).any():
             raise ValueError("a cut needs a denominator from 2 to 64 and no negative numerator")
         if ((memory.index < 0) | (memory.index >= memory.width)).any():
             raise ValueError("a cut remembers an arc that its network lacks")
-        return _Table(cuts, denominators, memory, product(sets, self._places).transposed)
+        return _Table(cuts, denominators, is_full, memory, product(sets, self._places).transposed)
