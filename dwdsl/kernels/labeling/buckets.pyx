@@ -23,6 +23,7 @@ from dwdsl.kernels.work_meter cimport address, checked, reserve, spend
 cdef enum:
     LEVELS = 32  # of a second resource, for ceilings
     SHORTLIST = 64  # the most candidates that a narrow bucket ranks
+    BANDS = 4  # of those levels. A narrow bucket keeps labels of each, since light ones look dear.
     WIDTHS = 16  # numbers of open pairs that a narrow bucket tells apart
 
 
@@ -198,9 +199,12 @@ cdef class Buckets(Labels):
         cdef const Word* seen
         cdef Sketch sketch
         cdef double cost, threshold, ceiling
-        cdef double cheapest[SHORTLIST]
-        cdef int shortlist = 0 if self.pair_words else min(2 * self.width, SHORTLIST), i
-        for i in range(shortlist):
+        cdef double cheapest[BANDS * SHORTLIST]
+        cdef double* ranked = cheapest
+        cdef double worst
+        cdef int shortlist = 0 if self.pair_words else min(2 * band_width(self), SHORTLIST), i
+        cdef int bands = BANDS if self.levels > 1 else 1
+        for i in range(bands * shortlist):
             cheapest[i] = INFINITY
         self.waiting[bucket] = -1
         while entry >= 0:
@@ -227,6 +231,11 @@ cdef class Buckets(Labels):
                     continue
                 if layer_of(self, stepped(values_of(label)[0], step)) != self.done:
                     continue
+                if shortlist and bands > 1:
+                    i = band_of(self, stepped(values_of(label)[1], step + 1))
+                    ranked = cheapest + i * shortlist
+                    if label.cost + cost >= ranked[shortlist - 1]:
+                        continue
                 new = <Label*>(<char*>self.staging.data + count * self.stride)
                 if not cross(self, label, pending.arc, new):
                     continue
@@ -247,8 +256,11 @@ cdef class Buckets(Labels):
                 new.parent = index
                 count += 1
                 if shortlist:  # a narrow bucket has no use for more than its cheapest few
-                    keep_least(cheapest, shortlist, new.cost)
-                    limit = min(limit, cheapest[shortlist - 1])
+                    keep_least(ranked, shortlist, new.cost)
+                    worst = -INFINITY
+                    for i in range(bands):
+                        worst = max(worst, cheapest[(i + 1) * shortlist - 1])
+                    limit = min(limit, worst)
         return count
 
     cdef int admit(self, int node, int32_t count) except -1 nogil:
@@ -262,6 +274,9 @@ cdef class Buckets(Labels):
         cdef const Word* seen
         cdef Sketch sketch
         cdef int32_t i, first = self.count
+        cdef int band = 0, width = band_width(self)
+        cdef int stored[BANDS]
+        memset(stored, 0, sizeof(stored))
         for i in range(count):
             label = <Label*>(<char*>self.staging.data + i * self.stride)
             order[i] = Candidate(label.cost, values_of(label)[0], i * self.stride)
@@ -275,6 +290,10 @@ cdef class Buckets(Labels):
         for i in range(count):
             spend(self.meter, 4)
             label = <Label*>(<char*>self.staging.data + order[i].offset)
+            if width and self.levels > 1:
+                band = band_of(self, values_of(label)[1])
+            if width and stored[band] == width:
+                continue
             seen = memory_of(self, label)
             if self.pairwise:
                 seen = memory_of(self, label_at(self, label.parent))
@@ -292,8 +311,7 @@ cdef class Buckets(Labels):
             self.newcomers.end += 1
             if self.shortcuts and (self.compared == 1 or self.levels > 1):
                 lower_ceilings(self, label, node)
-            if self.newcomers.end == self.width:
-                break
+            stored[band] += 1
         if self.count == first:  # the pairwise rule can refuse them all
             return 0
         merge(self.meter, self.fronts + node, &self.newcomers)
@@ -387,6 +405,15 @@ cdef class Buckets(Labels):
                 self.waiting[bucket] = entry
                 self.num_waiting[layer] += 1
         return 0
+
+
+cdef inline int band_of(Buckets side, double second) noexcept nogil:
+    return level_of(side, second) // (LEVELS // BANDS)
+
+
+cdef inline int band_width(Buckets side) noexcept nogil:
+    """The most labels of one band in a batch; 0 for no limit."""
+    return (side.width + 1) // 2 if side.levels > 1 else side.width
 
 
 ctypedef Candidate Sorted

@@ -28,6 +28,7 @@ from dwdsl.pricing.protocol import Column, Paths, Priced, Rank1Cut, Request, Res
 from dwdsl.structure.network import CONSUMPTION, LOWER, UPPER, Network
 
 _LABELS_PER_PATH, _SPARE_LABELS = 20, 100_000  # enumeration gives up beyond these
+_MOST_NODES_BY_ARC = 250  # memories on arcs grow with the cube of the nodes
 _BYTES_KEPT = 1 << 27  # larger arenas are freed after the call
 
 
@@ -55,15 +56,12 @@ class LabelingPricer:
             timed = prepared.followed[0] if prepared.has_rates else prepared.main
             lengths = prepared.steps[timed, :, CONSUMPTION]
         size = 0 if prepared.stray_cycles else self.settings.neighbours
+        by_arc = self.settings.arc_memories and network.num_nodes <= _MOST_NODES_BY_ARC
         # Where feeds keep labels apart anyway, a few more sets to remember cost little.
         self._whole_memory = None
         if len(network.feeds) and prepared.inner.sum() - spare.sum() <= 2 * size:
-            self._whole_memory = Memories.nearest(
-                prepared.visits, lengths, 2 * size, self.settings.arc_memories, spare
-            )
-        memories = Memories.nearest(
-            prepared.visits, lengths, size, self.settings.arc_memories, spare
-        )
+            self._whole_memory = Memories.nearest(prepared.visits, lengths, 2 * size, by_arc, spare)
+        memories = Memories.nearest(prepared.visits, lengths, size, by_arc, spare)
         self._passes = Passes(self._runner, memories)
 
     def accepts(self, request: Request) -> bool:
