@@ -13,6 +13,7 @@ from dwdsl.structure.knapsack import Knapsack, find_knapsack
 from dwdsl.structure.wide_knapsack import WideKnapsack, find_wide_knapsack
 
 _LARGE_CLIQUE = 8
+_MANY_COPIES = 50
 
 
 class KnapsackKind(KernelKind):
@@ -33,6 +34,10 @@ class KnapsackKind(KernelKind):
 
     def make_pricer(self, block_class: BlockClass, settings: Settings) -> KnapsackPricer:
         return KnapsackPricer(block_class.block.mip, block_class.structure)
+
+    def beats_compact(self, block_class: BlockClass) -> bool:
+        """The compact model has every packing once for each order of the copies."""
+        return block_class.multiplicity[1] >= _MANY_COPIES
 
     def has_ordered_duals(self, block_class: BlockClass) -> bool:
         knapsack = block_class.structure
