@@ -11,10 +11,13 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import dwdsl
 from dwdsl.api import solve_with
+from dwdsl.colgen.stabilization import stabilization_plan
 from dwdsl.core.settings import Settings
+from dwdsl.families.routing.long_runs import LongRuns
 from dwdsl.options import Options
 from dwdsl.search.direct.race import Race
 from dwdsl.search.direct.shares import Shares
+from dwdsl.search.tentative import TentativeBounds
 
 
 def with_annotation(module, m):
@@ -43,10 +46,24 @@ def eager_highs(share=60.0):
         yield
 
 
+@contextmanager
+def as_if_hard():
+    """The methods that wait for a large or a slow solve then meet small models too."""
+    with (
+        mock.patch.multiple(stabilization_plan, _MANY_CUSTOMERS=1, _SOME_CUSTOMERS=1),
+        mock.patch.multiple(TentativeBounds, delay=0, patience=0),
+        mock.patch.multiple(LongRuns, delay=0, steps=50),
+    ):
+        yield
+
+
 def swept(m, *speed_ups, **options):
     """For the random sweeps. DWDSL_DIRECT sets the direct side: "off", "usual" or "eager"."""
-    side = os.environ.get("DWDSL_DIRECT", "off")
-    with eager_highs() if side == "eager" else nullcontext():
+    side, is_hard = os.environ.get("DWDSL_DIRECT", "off"), os.environ.get("DWDSL_HARD")
+    with (
+        eager_highs() if side == "eager" else nullcontext(),
+        as_if_hard() if is_hard else nullcontext(),
+    ):
         return without(m, *speed_ups, direct=side != "off", **options)
 
 

@@ -14,6 +14,7 @@ from dwdsl.colgen.loop import Loop
 from dwdsl.colgen.lp_start import compact_lp
 from dwdsl.colgen.phase_one import phase_one
 from dwdsl.colgen.rounds import Pricing
+from dwdsl.colgen.stabilization.proximal import ProximalStart
 from dwdsl.colgen.stabilization.stabilization_plan import StabilizationPlan
 from dwdsl.colgen.stabilization.stabilizer import Stabilizer, StagedStabilizer
 from dwdsl.colgen.stabilization.volume import warm_duals
@@ -125,6 +126,8 @@ class ColumnGeneration:
         rough = None if start else self._rough_duals(stop)
         is_cold = self._restarts_are_slow() if start else rough is None
         volume = self._volume_duals(stop, result, start) if is_cold else None
+        if is_cold and not (start or volume or self.source.is_partial):
+            volume = self._proximal_duals(stop, result)
         stages = StagedStabilizer(master, plan, start or rough, volume, rough is not None)
         iterations, work = self._watch.stats.iterations, self.work
         try:
@@ -182,6 +185,13 @@ class ColumnGeneration:
         are_slow = self._restart_rounds > self.slow_restart * (self._restarts + 1)
         are_slow &= self._restart_work > self._volume_work * (self._restarts + 1)
         return are_slow and not self.source.is_partial
+
+    def _proximal_duals(self, stop: StoppingRule, result: Relaxation) -> Duals | None:
+        if not (plan := self.stabilization).takes_proximal(self.master.columns):
+            return None
+        duals = ProximalStart(self.master, self.pricing, self._watch, stop).run(result)
+        plan.used_proximal = duals is not None
+        return duals
 
     def _volume_duals(
         self, stop: StoppingRule, result: Relaxation, start: Duals | None

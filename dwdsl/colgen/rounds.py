@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -22,7 +23,14 @@ from dwdsl.master.master_rows import Duals
 from dwdsl.master.space import VariableSpace
 from dwdsl.pricing.batch import Batch
 from dwdsl.pricing.kernel_pricer import KernelPricer
-from dwdsl.pricing.protocol import Column, Priced, PricesCuts, RelaxesElementarity, Request
+from dwdsl.pricing.protocol import (
+    STEPS_PER_PIVOT,
+    Column,
+    Priced,
+    PricesCuts,
+    RelaxesElementarity,
+    Request,
+)
 from dwdsl.reformulation.block_kind import Effort
 
 # How many columns a round may bring, over all subproblems.
@@ -72,6 +80,7 @@ class Pricing:
         # Called between steps, at points that are the same in every run. It may end the solve.
         self.pause: Callable[[], None] = lambda: None
         self.max_work = math.inf  # of a call with rank-1 cuts, which then proves nothing
+        self._columns, self._plain_work = _COLUMNS, math.inf  # of a round; of a call without cuts
         settings = settings or Settings()
         self._batching = settings.batching
         is_rationed = settings.rationing and Effort.MIP in space.efforts
@@ -79,6 +88,15 @@ class Pricing:
         self._batched: tuple[Domain | None, Batch | None] = (None, None)
         self.exact_work = 0.0  # of the last exact round
         self.work = 0.0  # in pivots of the master, roughly
+
+    @contextmanager
+    def limited(self, columns: int, pivots: float) -> Iterator[None]:
+        """For a while a round brings up to so many columns, and a pricer works at most so much."""
+        self._columns, self._plain_work = columns, pivots * STEPS_PER_PIVOT
+        try:
+            yield
+        finally:
+            self._columns, self._plain_work = _COLUMNS, math.inf
 
     def admits(self, columns: Columns) -> Bools:
         """Which columns the pricers could still give, now that their ng memories have grown."""
@@ -123,7 +141,7 @@ class Pricing:
             elementary=self.elementary,
             cuts=cuts,
             penalties=penalties,
-            max_work=self.max_work if cuts else math.inf,
+            max_work=self.max_work if cuts else self._plain_work,
         )
 
     def price(
@@ -146,7 +164,7 @@ class Pricing:
         self, domain: Domain, duals: Duals, reduced: Floats, thresholds: Floats, exact: bool
     ) -> Round:
         """The round of the classes that are not enumerated."""
-        space, share = self.space, max(_COLUMNS // max(len(domain.subproblems), 1), 1)
+        space, share = self.space, max(self._columns // max(len(domain.subproblems), 1), 1)
         subproblems = [s for s in domain.subproblems if s.owner not in domain.enumerated_classes]
         # The duals of a cell's count rows are a constant in the reduced cost of all its points.
         rewards = [duals.reward(subproblem) for subproblem in subproblems]

@@ -15,14 +15,19 @@ _MARGIN = 0.99  # columns that the round did not bring may improve by a larger s
 _WORTH = 0.9  # of the bound to be had: one that is already above this will do
 
 
-def shrunk_duals(round_: Round, cost: Floats, value: float, bound: float) -> Duals | None:
-    """For a round at the duals of an LP with this value. None if they promise no better bound."""
+def shrinking_factor(round_: Round, cost: Floats) -> float:
+    """The share of the round's duals at which none of its columns improves; 0 if there is none."""
     costs = round_.columns.points.dot(cost)
     prizes = costs - round_.duals.reduced_costs(round_.columns, cost)
     improving = prizes > costs
-    if not improving.any() or costs[improving].min() <= 0:
+    if (costs[improving] <= 0).any():
+        return 0.0
+    return float((costs[improving] / prizes[improving]).min(initial=1))
+
+
+def shrunk_duals(round_: Round, cost: Floats, value: float, bound: float) -> Duals | None:
+    """For a round at the duals of an LP with this value. None if they promise no better bound."""
+    factor = shrinking_factor(round_, cost)
+    if factor == 1 or not max(bound, 0) < _WORTH * _MARGIN * factor * value:
         return None
-    factor = _MARGIN * float((costs[improving] / prizes[improving]).min())
-    if not max(bound, 0) < _WORTH * factor * value:
-        return None
-    return Duals(round_.duals.rows, factor * round_.duals.values)
+    return Duals(round_.duals.rows, _MARGIN * factor * round_.duals.values)

@@ -22,6 +22,8 @@ class StoppingRule:
     on_iteration: Callable[[float], None] = lambda _: None  # gets the bound so far
     # It may stop once the LP's gap to the bound is this share of its gap to the cutoff.
     roughness: float = 0.0
+    # Gives the master robust cuts against a rough solution of the first duals' method, if it can.
+    cut: Callable[[Solution, Duals], bool] = lambda *_: False
 
 
 @dataclass

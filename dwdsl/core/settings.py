@@ -36,6 +36,7 @@ class Settings:
     dense_simplex: bool = True
     parallel_slacks: bool = True
     volume: bool = True
+    proximal_start: bool = True
     bundle: bool = True
     dual_aids: bool = True
     batching: bool = True
@@ -50,10 +51,12 @@ class Settings:
     fixing: bool = True
     bucket_arcs: bool = True
     enumeration: bool = True
+    tentative_bounds: bool = True
     listed_mip: bool = True
     capacity_cuts: bool = True
     rank1_cuts: bool = True
     local_search: bool = True
+    long_runs: bool = True
     lagrangian_heuristic: bool = True
     dynamic_ng: bool = True
     ryan_foster: bool = True

@@ -181,7 +181,7 @@ class BranchAndPrice:
         plugins = sum((family(context) for family in task.families), Plugins())
         solver = NodeSolver(context, plugins, self._is_feasible)
         solver.root.bound = incumbent.round_up(self._bound)
-        tree = self._tree = Tree(solver, incumbent, self.watch.stats)
+        tree = self._tree = Tree(solver, context)
         if task.start is not None and incumbent.offer(*task.start):
             tree.root.columns = as_columns(self.space, task.start[1])
         tree.root.columns += as_columns(self.space, task.initial)

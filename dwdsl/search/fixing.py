@@ -48,9 +48,9 @@ class Fixing:
         usual = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
         self._strict_cost = space.cost + tolerances.PRECISION * (sizes + usual) * noise
 
-    def fix(self, domain: Domain, relaxation: Relaxation) -> Domain:
+    def fix(self, domain: Domain, relaxation: Relaxation, cutoff: float) -> Domain:
         """Fix to 0 a variable that no useful point has, and to at least 1 one that all have."""
-        thresholds, round_ = self._thresholds(domain, relaxation), relaxation.certificate
+        thresholds, round_ = self._thresholds(domain, relaxation, cutoff), relaxation.certificate
         if round_ is None or not np.isfinite(thresholds).any():
             return domain
         space, budget = self._space, self._pricing.budget
@@ -90,9 +90,9 @@ class Fixing:
             domain = replace(domain, bucket_arcs=bucket_arcs, enumerated=tuple(lists))
         return domain, least
 
-    def enumerate(self, domain: Domain, relaxation: Relaxation) -> Domain:
+    def enumerate(self, domain: Domain, relaxation: Relaxation, cutoff: float) -> Domain:
         """List the useful points of those classes that have few enough."""
-        thresholds, round_ = self._thresholds(domain, relaxation), relaxation.certificate
+        thresholds, round_ = self._thresholds(domain, relaxation, cutoff), relaxation.certificate
         requests = list(self._requests(domain, round_, thresholds)) if round_ else []
         lists = list(self._list_paths(requests))
         if requests and len(requests) == len(domain.subproblems) and not lists:
@@ -131,9 +131,9 @@ class Fixing:
             owner += [k] * points.height
         yield Enumerated(range(space.num_classes), ints(owner), Sparse.stack(parts))
 
-    def _thresholds(self, domain: Domain, relaxation: Relaxation) -> Floats:
+    def _thresholds(self, domain: Domain, relaxation: Relaxation, cutoff: float) -> Floats:
         """For each class, the value from which a point is useless; infinite if that is unknown."""
-        gap = self._incumbent.cutoff - relaxation.certified
+        gap = cutoff - relaxation.certified
         if relaxation.certificate is None or not math.isfinite(gap):
             return np.full(self._space.num_classes, math.inf)
         # Solutions from the cutoff on are discarded, so the final bound may not pass it.

@@ -15,6 +15,7 @@ from dwdsl.core.numerics.tiers import common_step
 from dwdsl.master.space import VariableSpace
 from dwdsl.reformulation.decomposition import Points
 from dwdsl.reformulation.written import Written
+from dwdsl.search.node import Node
 from dwdsl.search.refinement import refined
 
 # In units of PRECISION, the gap that passes for closed.
@@ -88,6 +89,15 @@ class Incumbent:
         if not self.step or not math.isfinite(bound):
             return bound
         return max(bound, math.ceil((bound - _noise(bound)) / self.step) * self.step)
+
+    def just_above(self, value: float) -> float:
+        """The least cutoff that keeps the solutions of up to this value."""
+        if not self.step:
+            return value
+        return math.floor(value / self.step + tolerances.ZERO) * self.step + 2 * _noise(value)
+
+    def cutoff_at(self, node: Node) -> float:
+        return min(self.cutoff, node.ceiling)
 
     def prunes(self, bound: float) -> bool:
         return bound >= self.cutoff

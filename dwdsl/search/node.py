@@ -21,10 +21,15 @@ class Node:
     bound: float = -math.inf  # proven, and rounded up
     depth: int = 0
     value: float = -math.inf  # of its LP, or of its parent's until it is solved
+    ceiling: float = math.inf  # solutions from this value on belong to another node
 
     @staticmethod
     def root(space: VariableSpace) -> Node:
         return Node(Domain.whole(space), (), Columns.of(space), None)
+
+    def raise_bound(self, bound: float) -> None:
+        """At its ceiling the node is empty."""
+        self.bound = max(self.bound, bound if bound < self.ceiling else math.inf)
 
     def child(self, domain: Domain) -> Node:
         return replace(self, domain=domain, depth=self.depth + 1)

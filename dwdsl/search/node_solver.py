@@ -111,7 +111,7 @@ class NodeSolver:
             self._heuristics.start()
 
     def _raise_bound(self, node: Node, bound: float) -> None:
-        node.bound = max(node.bound, self._incumbent.round_up(bound))
+        node.raise_bound(self._incumbent.round_up(bound))
         self._context.on_progress()
 
     def _relax(self, node: Node, roughness: float) -> Relaxation:
@@ -124,7 +124,11 @@ class NodeSolver:
                 self._heuristics.during_root(partial(self._raise_bound, node))
 
         stop = StoppingRule(
-            incumbent.cutoff, incumbent.round_up, on_iteration=on_iteration, roughness=roughness
+            incumbent.cutoff_at(node),
+            incumbent.round_up,
+            on_iteration=on_iteration,
+            roughness=roughness,
+            cut=partial(self._tightening.cut_early, node),
         )
         try:
             relaxation = self._generation.solve(stop, node.duals)

@@ -103,6 +103,9 @@ class PrimalHeuristic(ABC):
         """A turn `during_root`, whose LP is not yet solved."""
         self.run(node, solution)
 
+    def meanwhile(self) -> None:  # noqa: B027
+        """A turn within a slow root, for a heuristic that needs no LP."""
+
     def is_due(self, node: Node) -> bool:
         share = self.share / min(1 + self._vain_runs / 4, self.most_waning)  # halved after four
         is_open = not self.context.incumbent.prunes(node.bound)

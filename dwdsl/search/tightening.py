@@ -9,6 +9,7 @@ import numpy as np
 from dwdsl.colgen.stopping_rule import Relaxation
 from dwdsl.master.added_rows import Rank1Row, SubsetRow
 from dwdsl.master.columns import Columns
+from dwdsl.master.master_rows import Duals
 from dwdsl.master.restricted_master import Solution
 from dwdsl.pricing.protocol import STEPS_PER_PIVOT, RelaxesElementarity
 from dwdsl.search.cuts.cut_rounds import CutRounds
@@ -57,18 +58,19 @@ class Tightening:
         return cut or grown or not node.domain.admits(solution.columns).all()
 
     def _fix(self, node: Node, relaxation: Relaxation) -> None:
-        settings, gap = self._settings, self._incumbent.cutoff - relaxation.certified
+        settings, cutoff = self._settings, self._incumbent.cutoff_at(node)
+        gap = cutoff - relaxation.certified
         if not settings.fixing or not gap < self.refix * self._fixed_at:
             return
         self._fixed_at = gap
-        node.domain = self._fixing.fix(node.domain, relaxation)
+        node.domain = self._fixing.fix(node.domain, relaxation, cutoff)
         if settings.enumeration and gap < self.retry * self._enumeration_failed_at:
-            node.domain = self._fixing.enumerate(node.domain, relaxation)
+            node.domain = self._fixing.enumerate(node.domain, relaxation, cutoff)
             if not node.domain.enumerated:
                 self._enumeration_failed_at = gap
 
     def _cut(self, node: Node, solution: Solution) -> bool:
-        gap = min(self._incumbent.cutoff - node.value, self.widest_gap * abs(node.value))
+        gap = min(self._incumbent.cutoff_at(node) - node.value, self.widest_gap * abs(node.value))
         is_cheap = bool(node.domain.enumerated) or self._pricing.exact_work < self.affordable
         rank1 = is_cheap and not node.domain.cells
         if not self._cutting.separate(node, solution, gap, rank1):
@@ -77,6 +79,13 @@ class Tightening:
             self._pricing.max_work = self.too_slow * STEPS_PER_PIVOT
             self._master.remove(~self._master.columns.are_paths)
         return True
+
+    def cut_early(self, node: Node, rough: Solution, duals: Duals) -> bool:
+        """Before the root's first LP is solved: on long routes that alone can take a minute."""
+        with self._watch.phase("cuts"):
+            if is_cut := self._cutting.separate_robust(node, rough, duals):
+                self._master.enter(node.domain, node.cuts)
+        return is_cut
 
     def roll_back(self, node: Node) -> None:
         """Take back the last round of cuts, which has made pricing too slow."""

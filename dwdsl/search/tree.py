@@ -7,15 +7,16 @@ import itertools
 import math
 
 from dwdsl.core.budget import LimitReached
-from dwdsl.search.incumbent import Incumbent
 from dwdsl.search.node import Node
 from dwdsl.search.node_solver import NodeSolver
-from dwdsl.stats import Stats
+from dwdsl.search.plugins import Context
+from dwdsl.search.tentative import TentativeBounds
 
 
 class Tree:
-    def __init__(self, solver: NodeSolver, incumbent: Incumbent, stats: Stats) -> None:
-        self._solver, self._incumbent, self._stats = solver, incumbent, stats
+    def __init__(self, solver: NodeSolver, context: Context) -> None:
+        self._solver, self._incumbent, self._stats = solver, context.incumbent, context.watch.stats
+        self._tentative = TentativeBounds(context)
         self._queue: list[tuple[float, int, int, Node]] = []
         self._order = itertools.count(0, -1)
         self._current: Node | None = None
@@ -53,4 +54,15 @@ class Tree:
         if not children:
             self._incumbent.give_up(node.bound)
         self._current = None
+        is_plain = self._queue and self._queue[0][-1].ceiling == math.inf
+        if is_plain and (below := self._tentative.node(self._queue[0][0])):
+            self._split_off(below)
         return node
+
+    def _split_off(self, below: Node) -> None:
+        """This node takes all solutions under its ceiling, so the others' bounds rise to that."""
+        others, self._queue = [entry[-1] for entry in sorted(self._queue, reverse=True)], []
+        for node in others:
+            node.raise_bound(self._incumbent.round_up(below.ceiling))
+        for node in (*others, below):
+            self._push(node)

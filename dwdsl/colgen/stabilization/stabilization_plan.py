@@ -17,8 +17,10 @@ from dwdsl.colgen.stabilization.relaxed_master import DualRestrictions
 from dwdsl.core import tolerances
 from dwdsl.core.arrays import floats
 from dwdsl.core.budget import Budget
+from dwdsl.core.numerics.proofs import least_product
 from dwdsl.core.settings import Settings
 from dwdsl.errors import StabilizationError
+from dwdsl.master.columns import Columns
 from dwdsl.master.restricted_master import Optimum, RestrictedMaster
 from dwdsl.master.space import VariableSpace
 from dwdsl.reformulation.block_kind import Effort
@@ -36,6 +38,8 @@ _TRIAL = 6
 _LONG, _VERY_LONG, _MUCH = 8, 12, 0.25
 # Customers are clustered when their neighbours are at most this far, against an even spread.
 _CLUSTERED, _NEIGHBOUR = 0.95, 5
+# The proximal method gives the first duals for so many customers, or for so many in routes so long.
+_MANY_CUSTOMERS, _SOME_CUSTOMERS, _FAR = 150, 80, 18
 # Deriving the inequalities of a network is cubic in its nodes.
 _MOST_CUSTOMERS = 250
 
@@ -61,6 +65,8 @@ class StabilizationPlan:
         self.smooths_after = _SHORT if is_dear and "smoothing" not in self._names else 0
         # The master of a plain LP is hardly degenerate, and needs few rounds from any start.
         self.tries_volume = steadies and settings.volume and bool(space.integer.any())
+        self._may_be_proximal = self.is_auto and settings.proximal_start
+        self.used_proximal = False
         self.penalises = "box" in self._names or bool(boxes)
         self.wide = wide_width(space)
         self.used_volume = self.used_bundle = self.used_narrow_box = False
@@ -109,6 +115,14 @@ class StabilizationPlan:
             edits = inequalities.drops + inequalities.swaps
             self.restrictions, self._reason = DualRestrictions(inequalities, edits), reason
 
+    def takes_proximal(self, columns: Columns) -> bool:
+        """Whether the first solve, which has these columns, begins with the proximal method."""
+        space, is_first, self._may_be_proximal = self._space, self._may_be_proximal, False
+        if not (is_first and space.num_rows >= _SOME_CUSTOMERS and _has_plain_routes(space)):
+            return False
+        stops = floats([len(each.path) - 1 for each in columns.items if each.path is not None])
+        return space.num_rows >= _MANY_CUSTOMERS or bool(stops @ stops > _FAR * stops.sum())
+
     def observe(self, master: RestrictedMaster, optimum: Optimum) -> None:
         """Long routes make a degenerate master, and the first rounds show how long they are."""
         self._rounds += 1
@@ -149,6 +163,7 @@ class StabilizationPlan:
     def __str__(self) -> str:
         first = "a bundle method" if self.used_bundle else "the volume algorithm"
         parts = [first] if self.used_volume else []
+        parts += ["a proximal method"] if self.used_proximal else []
         parts += ["a narrow box"] if self.used_narrow_box else []
         parts += ["a penalised box"] if self.penalises else []
         parts += ["smoothing"] if self.smooths else []
@@ -168,6 +183,17 @@ class StabilizationPlan:
             return f"{names}: none, since each round brings many columns"
         said = names if parts in ([], [names]) else f"{names}: {', '.join(parts)}"
         return f"{said}, since {self._reason}" if self._reason else said
+
+
+def _has_plain_routes(space: VariableSpace) -> bool:
+    """With no cost below zero, so that shrunk duals give a bound."""
+    if (least_product(space.cost, space.lower, space.upper) < 0).any():
+        return False
+    networks = [space.network(k) for k in range(space.num_classes)]
+    return all(
+        each and not (len(each.pairs) or len(each.feeds) or len(each.followers) or each.checks)
+        for each in networks
+    )
 
 
 def _spread(inequalities: Inequalities) -> float:

@@ -77,7 +77,9 @@ class StagedStabilizer(Stabilizer):
         super().__init__(master, plan, volume or start)
         self._plan, self._centre = plan, volume or start or Duals.zero(master.rows)
         around = _AROUND_PARTIAL if partial else (_AROUND_VOLUME if volume else _AROUND_PARENT, 1)
-        self._box = self._hard_box(*around if volume or plan.boxes_restarts else (0,))
+        # A narrow box saves rounds and costs pivots. Pricing a list is cheaper than those.
+        boxes = plan.boxes_restarts and not master.domain.is_enumerated
+        self._box = self._hard_box(*around if volume or boxes else (0,))
         self._soft = PenalisedBox(master, plan.wide, self._centre) if plan.penalises else None
         self._may_relax = start is None
         self._relaxed: RelaxedMaster | None = None

@@ -57,7 +57,9 @@ class LagrangianHeuristic(PrimalHeuristic):
     def _regret(self, node: Node) -> Floats | None:
         """Jobs by agents: how much more the agent's best open point costs with the job."""
         pricing, assignment = self._pricing, self._assignment
-        if node.duals is None or (batch := pricing.batch(node.domain)) is None:
+        # What fixing leaves under a tentative bound may hold no solution at all.
+        domain = node.domain if node.ceiling == math.inf else self.context.root.domain
+        if node.duals is None or (batch := pricing.batch(domain)) is None:
             return None
         used, unused = batch.least_costs(node.duals.reduced(pricing.space.cost), pricing.budget)
         self.work += 20 + pricing.space.size / 50

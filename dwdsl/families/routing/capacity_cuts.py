@@ -19,6 +19,7 @@ from dwdsl.search.plugins import Separator
 
 _VIOLATION = 0.02  # the least that is worth a row
 _CUTS_PER_ROUND = 30
+_MOST_RESTS = 8  # rounds
 _TWO_PATH_SIZE = 20  # customers in a set that is tested for needing two paths
 _MAX_CUSTOMERS = 1000  # the tables between customers are dense
 _OVERLAP = 0.75  # sets that share more of their union say much the same
@@ -45,13 +46,24 @@ class CapacityCuts(Separator):
         ]
         self._may_repeat = ~(customers.once | customers.has_visit_sets)[members]
         self._unservable: dict[bytes, bool] = {}
+        self._in_vain = self._rests = 0
 
     def separate(
         self, node: Node, solution: Solution, budget: Budget, max_rows: int
     ) -> list[LinearRow]:
-        return self.violated(solution, budget, _CUTS_PER_ROUND)
+        """Beside rank-1 cuts, it rests the longer the more searches running were in vain."""
+        if max_rows and self._rests:
+            self._rests -= 1
+            return []
+        # Before the first LP the duals move by steps. Those of inflows have the shorter way to go.
+        cuts = self.violated(solution, budget, _CUTS_PER_ROUND, by_inflow=node.duals is None)
+        self._in_vain = 0 if cuts else self._in_vain + 1
+        self._rests = min(self._in_vain // 2, _MOST_RESTS)
+        return cuts
 
-    def violated(self, solution: Solution, budget: Budget, limit: int) -> list[LinearRow]:
+    def violated(
+        self, solution: Solution, budget: Budget, limit: int, by_inflow: bool = False
+    ) -> list[LinearRow]:
         """Up to `limit` violated cuts, the best first."""
         if not len(self._members):
             return []
@@ -68,7 +80,9 @@ class CapacityCuts(Separator):
         violation = needed - inflow
         # A small set makes a sparse row.
         score = np.where(violation >= _VIOLATION, violation / sets.sum(axis=1) ** 0.25, 0)
-        return [self._row(sets[i], float(needed[i])) for i in _diverse(sets, score, limit)]
+        return [
+            self._row(sets[i], float(needed[i]), by_inflow) for i in _diverse(sets, score, limit)
+        ]
 
     def tight_sets(self, solution: Solution, limit: int) -> list[Ints]:
         """The entering variables of sets with a small inflow that is far from an integer."""
@@ -108,14 +122,15 @@ class CapacityCuts(Separator):
         self._unservable.update(zip((keys[i] for i in new), proven.tolist()))
         return np.fromiter((self._unservable[key] for key in keys), bool, len(keys))
 
-    def _row(self, inside: Bools, needed: float) -> LinearRow:
+    def _row(self, inside: Bools, needed: float, by_inflow: bool) -> LinearRow:
         """Over the arcs within the set, a path that only passes through has no coefficient.
 
         That form needs exactly one visit to each member. A large set meets most paths either way,
         and has fewer arcs entering it. Both forms are symmetric up to node potentials.
         """
         customers, members = self._customers, self._members[inside]
-        if customers.once[members].all() and 1 < len(members) <= len(customers) // 2:
+        is_small = 1 < len(members) <= len(customers) // 2
+        if is_small and customers.once[members].all() and not by_inflow:
             within = customers.within(members)
             if len(within) and len(members) >= needed:
                 return LinearRow(within, np.ones(len(within)), upper=len(members) - needed)

@@ -30,7 +30,7 @@ class RouteHeuristic(PrimalHeuristic):
         super().__init__(context)
         self._customers, self._search, self._fleet = customers, search, fleet
         self._runs = 0
-        self._best: Solution | None = None
+        self.best: Solution | None = None
         # A plain root is soon over, and its LP is then the better start.
         self.during_root = any(len(n.pairs) or n.checks for n in customers.networks.values())
 
@@ -39,8 +39,8 @@ class RouteHeuristic(PrimalHeuristic):
         generation, root = self.context.generation, self.context.root
         columns = self._routes(None, 1)
         if not generation.source.is_partial:
-            if self._fleet and self._best:
-                self._fleet.lone_route(root, self._customers, self._best, generation.master.rows)
+            if self._fleet and self.best:
+                self._fleet.lone_route(root, self._customers, self.best, generation.master.rows)
             generation.enter(root.domain, root.cuts, columns)
 
     def run(self, node: Node, solution: Solution) -> None:
@@ -55,7 +55,7 @@ class RouteHeuristic(PrimalHeuristic):
         before = self.context.incumbent.value
         if before - node.value <= self.wide_gap * abs(before) < math.inf:
             return
-        best, heat = self._best, self.heats[self._runs // 2 % len(self.heats)]
+        best, heat = self.best, self.heats[self._runs // 2 % len(self.heats)]
         routes = self._fleet.routes(best) if self._fleet and best else None
         if best and routes and routes > 1 and self._runs % 2 == 0:
             sizes = [-len(each.path) for each in best.columns.items if each.path is not None]
@@ -76,7 +76,7 @@ class RouteHeuristic(PrimalHeuristic):
         self.work += routes.work / STEPS_PER_PIVOT
         best, columns = routes.best, routes.others
         if best is not None:
-            self._best = best
+            self.best = best
             columns, better = best.columns + columns, best.objective < context.incumbent.value
             if better and (found := integer_points(context.space, best)):
                 context.incumbent.offer(*found)

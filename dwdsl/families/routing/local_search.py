@@ -22,7 +22,7 @@ from dwdsl.master.restricted_master import Solution
 from dwdsl.pricing.protocol import Column
 
 # The first and the last temperature of a run, in costs of a short arc.
-_HOT, _COLD = 2.5, 0.15
+_HOT, _COLD = 2.5, 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,10 @@ class LocalSearch:
         tables = Tables.of(customers)
         return None if tables is None else LocalSearch(customers, tables)
 
+    def twin(self) -> LocalSearch:
+        """One with routes of its own."""
+        return LocalSearch(self._customers, self._tables)
+
     def run(
         self,
         start: Columns | None,
@@ -53,11 +57,13 @@ class LocalSearch:
         heat: float = 1.0,
         max_others: int = 1000,
         most_routes: float = math.inf,
+        part: tuple[float, float] = (0, 1),
     ) -> Routes:
         """Anneal for `steps` rounds of ruin and recreate, from `start` or else from the last run.
 
         Where the routes of `start` overlap, the earlier keeps the customer. A `heat` below 1
-        lowers the first temperature, and so stays nearer to the start.
+        lowers the first temperature, and so stays nearer to the start. A run may be just a `part`
+        of the way from that temperature to the last.
         """
         annealing, meter, scale = self._annealing, Meter(), self._tables.scale
         meter.start(budget, math.inf)
@@ -65,7 +71,8 @@ class LocalSearch:
         stops = None if start is None else self._stops(start)
         annealing.restart(stops, partial(self._passes, budget))
         hot, seed = max(heat * _HOT, _COLD), int(rng.integers(2**63))
-        annealing.anneal(steps, hot * scale, _COLD * scale, seed, meter)
+        first, last = (scale * hot * (_COLD / hot) ** share for share in part)
+        annealing.anneal(steps, first, last, seed, meter)
         others = [each for each in annealing.good_routes(max_others) if self._passes(budget, *each)]
         return Routes(self.best(budget), self._columns(others), meter.work)
 

@@ -12,13 +12,21 @@ from dwdsl.families.routing.customers import Customers
 from dwdsl.families.routing.fleet import DearFleet, departures
 from dwdsl.families.routing.heuristic import RouteHeuristic
 from dwdsl.families.routing.local_search import LocalSearch
+from dwdsl.families.routing.long_runs import LongRuns
 from dwdsl.families.routing.rank1_cuts import Rank1Cuts
 from dwdsl.master.domain import Domain
 from dwdsl.master.restricted_master import Solution
 from dwdsl.master.space import VariableSpace
 from dwdsl.search.branching.branching_rules import OnSums, on_sum, sole_objective
 from dwdsl.search.integrality import fractional
-from dwdsl.search.plugins import BranchingRule, Candidate, Context, Plugins, Separator
+from dwdsl.search.plugins import (
+    BranchingRule,
+    Candidate,
+    Context,
+    Plugins,
+    PrimalHeuristic,
+    Separator,
+)
 
 
 def routing_plugins(context: Context) -> Plugins:
@@ -32,7 +40,10 @@ def routing_plugins(context: Context) -> Plugins:
     separators += [Rank1Cuts(customers)] if settings.rank1_cuts else []
     search = LocalSearch.of(customers) if settings.local_search else None
     fleet = DearFleet(space) if settings.fleet_first else None
-    heuristics = [RouteHeuristic(context, customers, search, fleet)] if search else []
+    heuristics: list[PrimalHeuristic] = []
+    if search:
+        heuristics.append(short := RouteHeuristic(context, customers, search, fleet))
+        heuristics += [LongRuns(context, customers, search, short)] if settings.long_runs else []
     urgent = [fleet.branch] if fleet else []
     rules.append(OnEdgesAndSets(customers))
     return Plugins(separators, rules, heuristics, customers.by_visits, urgent)

@@ -130,4 +130,4 @@ class StrongBranching:
         return math.inf if solution is None else solution.objective
 
     def _gain(self, node: Node, value: float) -> float:
-        return min(value, self._incumbent.value) - node.value
+        return min(value, self._incumbent.value, node.ceiling) - node.value

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dwdsl.core import tolerances
 from dwdsl.core.budget import Budget
 from dwdsl.master.added_rows import Rank1Row, Row
+from dwdsl.master.master_rows import Duals
 from dwdsl.master.restricted_master import Solution
 from dwdsl.search.node import Node
 from dwdsl.search.plugins import Separator
@@ -35,7 +36,8 @@ class CutRounds:
         if self._before is not None and node.value - self._before[0] <= self.tailing_off * gap:
             self._stage += 1
         self._before = None
-        active = _active_cuts(node)
+        assert node.duals is not None
+        active = _active_cuts(node, node.duals)
         while self._stage < len(self.stages) and len(active) < self.most_cuts:
             rows = self.stages[self._stage] if rank1 else 0
             new = [
@@ -51,6 +53,13 @@ class CutRounds:
             self._stage += 1
         return False
 
+    def separate_robust(self, node: Node, solution: Solution, duals: Duals) -> bool:
+        """One round of robust cuts, outside the stages."""
+        separators = [each for each in self._separators if each.applies(node.domain)]
+        if new := [cut for s in separators for cut in s.separate(node, solution, self._budget, 0)]:
+            node.cuts = (*_active_cuts(node, duals), *new)
+        return bool(new)
+
     def roll_back(self, node: Node) -> None:
         """Undo the last round, and stop."""
         if self._before is not None:
@@ -58,8 +67,7 @@ class CutRounds:
         self._stage, self._before = len(self.stages), None
 
 
-def _active_cuts(node: Node) -> tuple[Row, ...]:
-    assert node.duals is not None
-    rows = node.duals.rows
-    duals = dict(zip(rows.added, node.duals.values[rows.first_added :].tolist()))
-    return tuple(cut for cut in node.cuts if abs(duals.get(cut, 1.0)) > tolerances.ZERO)
+def _active_cuts(node: Node, duals: Duals) -> tuple[Row, ...]:
+    rows = duals.rows
+    prices = dict(zip(rows.added, duals.values[rows.first_added :].tolist()))
+    return tuple(cut for cut in node.cuts if abs(prices.get(cut, 1.0)) > tolerances.ZERO)

@@ -6,7 +6,9 @@ Near its top it is then restarted a few times, barred from the choices that it m
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +32,7 @@ class Diving(PrimalHeuristic):
     share = 0.3
     discrepancies = 2  # choices that a restarted dive may be barred from
     restart_depth = 3  # dives are restarted above this depth
+    sure, kept = 0.51, 0.4  # no two columns with more weight share a packing row; a share of those
     rounds = 50  # of column generation, at each step of a dive
 
     def __init__(self, context: Context) -> None:
@@ -63,7 +66,18 @@ class Diving(PrimalHeuristic):
             elif restarted:
                 return
             else:
-                self._dives, restarted = self.dives(node), True
+                self._dives, restarted = self.dives(self._start(node, solution)), True
+
+    def _start(self, node: Node, solution: Solution) -> Node:
+        """What fixing leaves under a tentative bound may hold no solution at all. So a dive there
+        has the root's domain, and begins with some columns that the node is sure of."""
+        if node.ceiling == math.inf:
+            return node
+        columns = solution.columns
+        sure = (solution.weights > self.sure) & columns.elementary & ~columns.ray
+        sure &= self.context.random.random(len(sure)) < self.kept
+        domain = self.context.root.domain.with_taken(columns[sure], np.ones(sure.sum()))
+        return replace(node, domain=self._within_demand(domain.propagated()))
 
     def dives(self, node: Node) -> Iterator[None]:
         """Each step is one dive to the bottom."""

@@ -48,6 +48,9 @@ class Schedule:
         if not is_slow:
             return
         if context.space.on_path.any():  # paths have their local search, and a weak compact LP
+            for heuristic in self._heuristics:
+                if heuristic.on_paths and heuristic.is_due(context.root):
+                    self._try(heuristic.meanwhile)
             self._early_turns(lambda heuristic: heuristic.during_root and heuristic.on_paths)
             return
         if not context.has_direct_side() and (optimum := generation.loop.optimum):

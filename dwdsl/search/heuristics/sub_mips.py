@@ -122,10 +122,10 @@ class EnumeratedMip(MipHeuristic):
         if not domain.is_enumerated or sum(map(len, chosen.values())) > self.most_columns:
             return
         parts = (points.columns(domain.space, each) for points, each in chosen.items())
-        columns, cutoff = sum(parts, Columns.of(domain.space)), incumbent.cutoff
+        columns, cutoff = sum(parts, Columns.of(domain.space)), incumbent.cutoff_at(node)
         mip = extensive_mip(domain, MasterRows(domain.space, (*domain.rows, *node.cuts)), columns)
         bound = self._solve_extensive(mip, columns, _THOROUGH - 1)
-        node.bound = max(node.bound, incumbent.round_up(min(bound, cutoff)))
+        node.raise_bound(incumbent.round_up(min(bound, cutoff)))
 
 
 class SubMips(MipHeuristic):

@@ -1,0 +1,44 @@
+"""Tentative upper bounds: a search that looks only for solutions a little above the bound.
+
+Fixing and enumeration remove the more, the smaller the gap is. So where the tree is slow and the
+incumbent far off, a copy of the root is searched with a *ceiling* as its cutoff. The open nodes are
+left the solutions from the ceiling on, and have that as their bound. They keep their own domains,
+so nothing needs undoing if the search is in vain. The next ceiling is then higher.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from dwdsl.reformulation.block_kind import Effort
+from dwdsl.search.node import Node
+from dwdsl.search.plugins import Context
+
+
+class TentativeBounds:
+    delay, patience = 20_000, 0.5  # the tree first works so much, and this share of the root's work
+    # A ceiling is so many times as far from the root's value as the bound is, and within these
+    # shares of the root's gap. A higher one would save too little.
+    growth, least, most = 1.5, 0.1, 0.6
+
+    def __init__(self, context: Context) -> None:
+        space, settings, self._context = context.space, context.settings, context
+        can_fix = settings.fixing and space.efforts == {Effort.KERNEL}
+        self._is_on = settings.tentative_bounds and can_fix and not space.has_long_columns
+        self._due: float | None = None  # the work from which on
+
+    def node(self, bound: float) -> Node | None:
+        """The copy of the root to search next, if any. `bound` is the tree's, after the root."""
+        root, incumbent = self._context.root, self._context.incumbent
+        work = self._context.generation.work
+        if self._due is None:
+            self._due = work + max(self.delay, self.patience * work)
+        gap = incumbent.value - root.value
+        if not self._is_on or work < self._due or gap == math.inf or root.domain.is_enumerated:
+            return None
+        width = max(self.growth * (bound - root.value), self.least * gap)
+        ceiling = incumbent.just_above(root.value + width)
+        if not bound < ceiling < min(root.value + self.most * gap, incumbent.cutoff):
+            return None
+        return replace(root.child(root.domain), bound=bound, ceiling=ceiling)
