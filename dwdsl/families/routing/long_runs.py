@@ -28,8 +28,8 @@ class LongRuns(PrimalHeuristic):
     ) -> None:
         super().__init__(context)
         # With more customers a proof is less likely, and a good solution is further off.
-        self.share = min(0.8 * max(len(customers) / 100, 1) ** 2, 6)
-        self.work = 0.8 * self.delay
+        self.share = min(0.8 * max(len(customers) / 150, 1) ** 2, 6)
+        self.work = self.share * self.delay
         self._customers, self._first, self._short = customers, search, short
         self._best: Solution | None = None
         self._runs, self._slice, self._slices = 0, 0, self.first_slices
