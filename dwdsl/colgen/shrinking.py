@@ -19,8 +19,8 @@ def shrinking_factor(round_: Round, cost: Floats) -> float:
     """The share of the round's duals at which none of its columns improves; 0 if there is none."""
     costs = round_.columns.points.dot(cost)
     prizes = costs - round_.duals.reduced_costs(round_.columns, cost)
-    improving = prizes > costs
-    if (costs[improving] <= 0).any():
+    improving = (prizes > costs) & (costs != 0)  # an idle vehicle improves at any share
+    if (costs[improving] < 0).any():
         return 0.0
     return float((costs[improving] / prizes[improving]).min(initial=1))
 
