@@ -17,6 +17,7 @@ from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ints
 from dwdsl.core.budget import Budget
 from dwdsl.core.highs import Answer, Highs, Status
 from dwdsl.core.mip import Mip
+from dwdsl.kernels.lp.basis_inverse import lined_zeros
 from dwdsl.kernels.lp.pivoting import Ending, Pivoting, append_entries
 
 # Pivots between two looks at the budget.
@@ -38,7 +39,7 @@ class DenseSimplex:
         self._at_upper: NDArray[np.uint8] = np.zeros(0, np.uint8)
         self._visible = ints([])  # for each of the caller's columns, ours
         self._basic = ints([])
-        self._inverse: Floats = np.zeros((0, 0))
+        self._inverse: Floats = np.zeros((0, 0))  # by columns, as `BasisInverse` takes it
 
     @property
     def num_rows(self) -> int:
@@ -67,12 +68,11 @@ class DenseSimplex:
         m, count, old = self.num_rows, len(lower), self._columns
         extra = Sparse(rows.start, self._visible[rows.index], rows.value, old.height).transposed
         self._columns = Sparse(*append_entries(old, extra), m + count)
-        structural = np.flatnonzero(self._basic >= m)
-        entries = extra.take_rows(self._basic[structural] - m).dense()
-        inverse = np.zeros((m + count, m + count))
-        inverse[:m, :m], inverse[m:, m:] = self._inverse, -np.eye(count)
-        used = entries.any(axis=1)
-        inverse[m:, :m] = np.einsum("ji,jk->ik", entries[used], self._inverse[structural[used]])
+        structural, entries = self._basic >= m, np.zeros((m, count))
+        entries[structural] = extra.take_rows(self._basic[structural] - m).dense()
+        inverse = lined_zeros(m + count, m + count)
+        inverse[:m, :m], inverse[m:, m : m + count] = self._inverse[:, :m], -np.eye(count)
+        inverse[:m, m : m + count] = self._inverse[:, :m] @ entries
         self._inverse = inverse
         self._insert(m, np.zeros(count), lower, upper)
         self._basic = np.concatenate(
@@ -91,19 +91,19 @@ class DenseSimplex:
 
     def delete_rows(self, rows: ArrayLike) -> None:
         """Their logicals are first pivoted into the basis."""
-        m, gone, inverse = self.num_rows, ints(rows), self._inverse
+        m, gone, inverse = self.num_rows, ints(rows), self._inverse[:, : self.num_rows]
         if not len(gone):
             return
         kept = np.ones(len(self._cost), bool)
         kept[gone] = False
         for i in np.setdiff1d(gone, self._basic).tolist():
-            column = -inverse[:, i]
+            column = -inverse[i]
             r = int(np.argmax(np.abs(column) * kept[self._basic]))
-            row, changed = inverse[r] / column[r], np.flatnonzero(column)
-            inverse[changed] -= np.outer(column[changed], row)
-            inverse[r], self._basic[r] = row, i
+            row = inverse[:, r] / column[r]
+            inverse -= np.outer(row, column)
+            inverse[:, r], self._basic[r] = row, i
         stays = kept[self._basic]
-        self._inverse = inverse[stays].compress(kept[:m], axis=1)
+        self._inverse = _lined(inverse[kept[:m]].compress(stays, axis=1))
         self._basic = self._basic[stays]
         self._columns = self._columns.take_columns(np.flatnonzero(kept[:m]))
         self._keep(kept)
@@ -118,7 +118,7 @@ class DenseSimplex:
         self._lower[ints(rows)], self._upper[ints(rows)] = lower, upper
 
     def basis(self) -> Basis:
-        return self._basic.copy(), self._at_upper.copy(), self._inverse.copy()
+        return self._basic.copy(), self._at_upper.copy(), _lined(self._inverse)
 
     def set_basis(self, basis: Basis) -> None:
         """It takes the arrays over."""
@@ -154,11 +154,11 @@ class DenseSimplex:
             matrix[logical, self._basic[logical]] = -1
             matrix[~logical] = self._columns.take_rows(self._basic[~logical] - m).dense()
             try:
-                self._inverse = floats(np.linalg.inv(matrix.T))
+                self._inverse = _lined(np.linalg.inv(matrix))
                 return
             except np.linalg.LinAlgError:
                 pass
-        self._basic, self._inverse = np.arange(m), -np.eye(m)
+        self._basic, self._inverse = np.arange(m), _lined(-np.eye(m))
 
     def _as_mip(self) -> Mip:
         m = self.num_rows
@@ -172,3 +172,9 @@ class DenseSimplex:
             self._lower[:m],
             self._upper[:m],
         )
+
+
+def _lined(matrix: Floats) -> Floats:
+    copy = lined_zeros(*matrix.shape)
+    copy[:, : matrix.shape[1]] = matrix
+    return copy

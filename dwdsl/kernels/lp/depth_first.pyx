@@ -34,7 +34,7 @@ cdef class BranchAndBound:
         self.lp, self.integers, self.best, self.solutions = lp, integers, INFINITY, []
         self.basic = np.empty((DEEPEST, lp.m), np.int64)
         self.at_upper = np.empty((DEEPEST, lp.size), np.uint8)
-        self.inverse = np.empty((DEEPEST, lp.m, lp.m))
+        self.inverse = np.empty((DEEPEST, lp.m, lp.inverse.width))
         self.gains = np.full((lp.size, 4), 1e-6)
 
     def run(self, int64_t max_pivots):
@@ -84,10 +84,10 @@ cdef class BranchAndBound:
         return True
 
     cdef void copy_basis(self, int depth, bint save) noexcept nogil:
-        cdef Py_ssize_t m = self.lp.m
+        cdef Py_ssize_t m = self.lp.m, entries = m * self.lp.inverse.width
         copy(&self.basic[depth, 0], &self.lp.basic[0], m * sizeof(int64_t), save)
         copy(&self.at_upper[depth, 0], &self.lp.at_upper[0], self.lp.size, save)
-        copy(&self.inverse[depth, 0, 0], &self.lp.inverse[0, 0], m * m * sizeof(double), save)
+        copy(&self.inverse[depth, 0, 0], &self.lp.inverse.columns[0, 0], 8 * entries, save)
 
     cdef inline bint is_pruned(self, double value) noexcept nogil:
         return value + 1e-10 + 1e-14 * fabs(value) >= self.best

@@ -1,57 +1,51 @@
-# distutils: depends = dwdsl/kernels/lanes.h
+# distutils: depends = dwdsl/kernels/lanes.h dwdsl/kernels/lp/vectors.h
 """Primal and dual simplex on an explicit basis inverse, for a master of a few hundred rows.
 
 The LP is `A x - s = 0` with bounds on `x` and `s`. Variable `i < m` is the logical of row `i`,
 and variable `m + j` is column `j`.
 """
 
+cimport cython
+
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, fmax
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
+from dwdsl.kernels.lp.basis_inverse cimport (
+    Term, add_squares, add_terms, exceeding, inner_product, raise_weights
+)
 
-cdef extern from *:
-    """
-    #include "lanes.h"
-    CLONED static void subtract(double *__restrict row, const double *__restrict other,
-                                          double factor, Py_ssize_t size) {
-        for (Py_ssize_t k = 0; k < size; k++) row[k] -= factor * other[k];
-    }
-    CLONED static double squared_norm(const double *row, Py_ssize_t size) {
-        double lane[8] = {0}, total = 0;
-        Py_ssize_t k = 0;
-        for (; k + 8 <= size; k += 8)
-            for (int l = 0; l < 8; l++) lane[l] += row[k + l] * row[k + l];
-        for (; k < size; k++) total += row[k] * row[k];
-        for (int l = 0; l < 8; l++) total += lane[l];
-        return total;
-    }
-    """
-    void subtract(double *row, const double *other, double factor, Py_ssize_t size) noexcept nogil
-    double squared_norm(const double *row, Py_ssize_t size) noexcept nogil
-
+from dwdsl.kernels.lp.basis_inverse import lined_zeros
 
 cdef double SMALLEST_PIVOT = 1e-7, NEGLIGIBLE = 1e-12, PERTURBATION = 1e-6
+cdef double LEAST_NORM = 1e-6  # so that cancellation leaves none at zero
 cdef double STALE_WEIGHT = 1e6  # a Devex weight from which its reference framework is reset
 # This many pivots in a row without progress are taken for stalling.
 cdef int PATIENCE = 30
 
 
+@cython.final
 cdef class Pivoting:
-    """Solves from the basis in `basic`, `at_upper` and `inverse`, and updates those in place."""
+    """Solves from the basis in `basic`, `at_upper` and `inverse`, and updates those in place.
+
+    The last holds the columns of the inverse, as `BasisInverse` takes them.
+    """
 
     def __init__(self, columns, cost, lower, upper, basic, at_upper, inverse, tolerances):
         self.start, self.index, self.value = columns.start, columns.index, columns.value
         self.cost, self.true_lower, self.true_upper = cost, lower, upper
-        self.basic, self.at_upper, self.inverse = basic, at_upper, inverse
+        self.basic, self.at_upper, self.inverse = basic, at_upper, BasisInverse(inverse)
         self.primal_tolerance, self.dual_tolerance = tolerances
         self.m, self.size = len(basic), len(cost)
-        by_variable, by_row = np.zeros((7, self.size)), np.zeros((4, self.m))
+        by_variable, by_row = np.zeros((7, self.size)), lined_zeros(6, self.inverse.width)
         self.x, self.lower, self.upper, self.reduced, self.row, self.weight, self.move = by_variable
-        self.y, self.column, self.norm, self.residual = by_row
-        self.values, self.duals = by_variable[0], by_row[0]
+        self.y, self.column, self.norm, self.residual, self.inverse_row, self.overlap = by_row
+        self.values, self.duals = by_variable[0], by_row[0, : self.m]
+        self.free = np.flatnonzero((lower == -INFINITY) & (upper == INFINITY))
+        self.listed = np.empty(self.size, np.int64)
         self.noise = 88172645463325252
+        self.sliced = SlicedColumns(columns)
 
     def run(self, int64_t limit):
         """OPTIMAL means that the values and the duals were checked against the LP itself."""
@@ -66,12 +60,13 @@ cdef class Pivoting:
         while ending == OPTIMAL:
             if not (self.compute_values() and self.compute_duals()):
                 ending = INACCURATE
-            elif self.worst_row() >= 0:
+            elif not self.is_feasible():
                 ending = self.dual()
             elif self.best_column() >= 0:
                 ending = self.primal()
             else:
                 break
+            self.inverse.settle()
         return ending
 
     cdef bint compute_values(self) noexcept nogil:
@@ -88,7 +83,7 @@ cdef class Pivoting:
             if self.lower[j] == self.upper[j]:
                 self.move[j] = 0
         for i in range(self.m):
-            self.x[self.basic[i]] = self.move[self.basic[i]] = self.norm[i] = 0
+            self.x[self.basic[i]] = self.move[self.basic[i]] = 0
         for _refinement in range(3):
             for i in range(self.m):
                 self.residual[i] = self.x[i]
@@ -98,15 +93,23 @@ cdef class Pivoting:
                         self.residual[self.index[k]] -= self.value[k] * self.x[j]
             accurate = True
             for i in range(self.m):
-                allowed = 0.1 * self.primal_tolerance * fmax(1, 1e-3 * fabs(self.x[i]))
+                allowed = 0.1 * self.primal_tolerance * max(1.0, 1e-3 * fabs(self.x[i]))
                 accurate &= fabs(self.residual[i]) <= allowed
             if accurate:
                 return True
-            for k in range(self.m):
-                if self.residual[k] != 0:
-                    for i in range(self.m):
-                        self.x[self.basic[i]] += self.inverse[i, k] * self.residual[k]
+            self.solve_for(&self.residual[0], &self.column[0])
+            for i in range(self.m):
+                self.x[self.basic[i]] += self.column[i]
         return False
+
+    cdef void solve_for(self, const double *vector, double *product) noexcept nogil:
+        """The inverse times a dense vector."""
+        cdef Py_ssize_t k, count = 0
+        cdef double *value = &self.residual[0]  # the vector may be this one
+        for k in range(self.m):
+            self.listed[count], value[count] = k, vector[k]
+            count += value[count] != 0
+        self.inverse.times(&self.listed[0], value, count, product)
 
     cdef bint compute_duals(self) noexcept nogil:
         cdef Py_ssize_t i, j, _refinement
@@ -120,11 +123,10 @@ cdef class Pivoting:
             if accurate:
                 break
             for i in range(self.m):
-                if self.residual[i] != 0:
-                    subtract(&self.y[0], &self.inverse[i, 0], -self.residual[i], self.m)
+                self.y[i] += inner_product(&self.inverse.columns[i, 0], &self.residual[0], self.m)
+        self.sliced.times(&self.y[0], &self.reduced[0] + self.m)
         for j in range(self.size):
-            if self.move[j] != 0:
-                self.reduced[j] = self.cost[j] - self.times(&self.y[0], j)
+            self.reduced[j] = self.cost[j] - (self.reduced[j] if j >= self.m else -self.y[j])
         return accurate
 
     cdef inline double times(self, const double *vector, Py_ssize_t j) noexcept nogil:
@@ -141,51 +143,82 @@ cdef class Pivoting:
             k += 2
         return even + odd + (value[k] * vector[index[k]] if k < end else 0)
 
-    cdef inline bint is_free(self, Py_ssize_t j) noexcept nogil:
-        return self.lower[j] == -INFINITY and self.upper[j] == INFINITY
+    cdef void turn_free(self, const double *rate, double direction) noexcept nogil:
+        """A free variable can move either way, so let it face the one that gains."""
+        cdef Py_ssize_t k, j
+        for k in range(self.free.shape[0]):
+            j = self.free[k]
+            if self.lower[j] == -INFINITY and self.upper[j] == INFINITY:
+                self.move[j] *= -1 if direction * self.move[j] * rate[j] < 0 else 1
 
     cdef inline double jitter(self) noexcept nogil:
         self.noise = self.noise * 6364136223846793005ULL + 1442695040888963407ULL
         return PERTURBATION * (1 + (self.noise >> 40) / 16777216.0)
 
+    cdef bint is_feasible(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for i in range(self.m):
+            j = self.basic[i]
+            if max(self.lower[j] - self.x[j], self.x[j] - self.upper[j]) > self.primal_tolerance:
+                return False
+        return True
+
     cdef Py_ssize_t best_column(self) noexcept nogil:
         """Devex pricing."""
-        cdef Py_ssize_t j, best = -1
-        cdef double gain, score = 0
-        for j in range(self.size):
-            gain = -self.move[j] * self.reduced[j]
-            if gain < -self.dual_tolerance and self.lower[j] == -INFINITY and self.is_free(j):
-                self.move[j], gain = -self.move[j], -gain
-            if gain > self.dual_tolerance and gain * gain > score * self.weight[j]:
-                best, score = j, gain * gain / self.weight[j]
+        cdef Py_ssize_t j, k, best = -1
+        cdef double score = 0
+        cdef const double *reduced = &self.reduced[0]
+        self.turn_free(reduced, -1)
+        for k in range(
+            exceeding(&self.listed[0], &self.move[0], reduced, -1, self.dual_tolerance, self.size)
+        ):
+            j = self.listed[k]
+            if reduced[j] * reduced[j] > score * self.weight[j]:
+                best, score = j, reduced[j] * reduced[j] / self.weight[j]
         return best
 
     cdef Py_ssize_t worst_row(self) noexcept nogil:
-        """Dual steepest edge, whose weights are the norms of the inverse's rows."""
+        """Dual steepest edge, whose weights are the squared norms of the inverse's rows."""
         cdef Py_ssize_t i, j, best = -1
         cdef double excess, score = 0
         for i in range(self.m):
             j = self.basic[i]
-            excess = fmax(self.lower[j] - self.x[j], self.x[j] - self.upper[j])
-            if excess > self.primal_tolerance:
-                if self.norm[i] == 0:
-                    self.norm[i] = squared_norm(&self.inverse[i, 0], self.m)
-                if excess * excess > score * self.norm[i]:
-                    best, score = i, excess * excess / self.norm[i]
+            excess = max(self.lower[j] - self.x[j], self.x[j] - self.upper[j])
+            excess *= excess > self.primal_tolerance
+            if excess * excess > score * self.norm[i]:
+                best, score = i, excess * excess / self.norm[i]
         return best
 
-    cdef void compute_column(self, Py_ssize_t q) noexcept nogil:
+    cdef void update_norms(self, Py_ssize_t r) noexcept nogil:
+        """Forrest and Goldfarb's formula, before the exchange."""
         cdef Py_ssize_t i
-        cdef double entry
+        cdef double ratio, scale = 1 / self.column[r]
+        cdef double own = inner_product(&self.inverse_row[0], &self.inverse_row[0], self.m)
+        self.solve_for(&self.inverse_row[0], &self.overlap[0])
         for i in range(self.m):
-            entry = self.times(&self.inverse[i, 0], q)
-            self.column[i] = entry if fabs(entry) > NEGLIGIBLE else 0
+            ratio = scale * self.column[i]
+            self.norm[i] = max(self.norm[i] + ratio * (ratio * own - 2 * self.overlap[i]), LEAST_NORM)
+        self.norm[r] = scale * scale * own
+
+    cdef void compute_column(self, Py_ssize_t q) noexcept nogil:
+        cdef int64_t i, first, own = q
+        cdef double minus_one = -1
+        cdef double *column = &self.column[0]
+        if q < self.m:
+            self.inverse.times(&own, &minus_one, 1, column)
+        else:
+            first = self.start[q - self.m]
+            i = self.start[q - self.m + 1] - first
+            self.inverse.times(&self.index[0] + first, &self.value[0] + first, i, column)
+        for i in range(self.m):
+            column[i] *= fabs(column[i]) > NEGLIGIBLE
 
     cdef void compute_row(self, Py_ssize_t r) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef const double *vector = &self.inverse[r, 0]
-        for j in range(self.size):
-            self.row[j] = self.times(vector, j) if self.move[j] != 0 else 0
+        cdef Py_ssize_t i
+        self.inverse.row(r, &self.inverse_row[0])
+        for i in range(self.m):
+            self.row[i] = -self.inverse_row[i]
+        self.sliced.times(&self.inverse_row[0], &self.row[0] + self.m)
 
     cdef void advance(self, Py_ssize_t q, double step) noexcept nogil:
         cdef Py_ssize_t i
@@ -195,25 +228,19 @@ cdef class Pivoting:
 
     cdef void exchange(self, Py_ssize_t q, Py_ssize_t r, bint to_upper) noexcept nogil:
         """Variable `q` takes the place of the basic variable of row `r`."""
-        cdef Py_ssize_t i, leaving = self.basic[r]
-        cdef double pivot = self.column[r], step = self.reduced[q] / pivot, scale = 1 / pivot
-        cdef double *row = &self.inverse[r, 0]
-        subtract(&self.reduced[0], &self.row[0], step, self.size)
+        cdef Py_ssize_t leaving = self.basic[r]
+        cdef double step = self.reduced[q] / self.column[r]
+        cdef Term change = Term(&self.row[0], -step)
+        add_terms(&self.reduced[0], &change, 1, self.size)
         self.reduced[leaving], self.move[q], self.basic[r] = -step, 0, q
         self.at_upper[leaving] = to_upper
         self.x[leaving] = self.upper[leaving] if to_upper else self.lower[leaving]
         if self.true_lower[leaving] < self.true_upper[leaving]:
             self.move[leaving] = -1 if to_upper else 1
-        for i in range(self.m):
-            row[i] *= scale
-        for i in range(self.m):
-            if self.column[i] != 0:
-                self.norm[i] = 0
-                if i != r:
-                    subtract(&self.inverse[i, 0], row, self.column[i], self.m)
+        self.inverse.update(r, &self.column[0], &self.inverse_row[0])
 
     cdef Ending primal(self) noexcept nogil:
-        cdef Py_ssize_t i, j, q, r
+        cdef Py_ssize_t i, q, r
         cdef double step, scale
         cdef int stalled = 0
         while (q := self.best_column()) >= 0:
@@ -239,10 +266,8 @@ cdef class Pivoting:
             scale = self.weight[q] / (self.column[r] * self.column[r])
             if scale > STALE_WEIGHT:
                 scale, self.weight[:] = 0, 1
-            for j in range(self.size):
-                step = scale * self.row[j] * self.row[j]
-                self.weight[j] = step if step > self.weight[j] else self.weight[j]
-            self.weight[self.basic[r]] = fmax(scale, 1)
+            raise_weights(&self.weight[0], &self.row[0], scale, self.size)
+            self.weight[self.basic[r]] = max(scale, 1.0)
             self.exchange(q, r, self.move[q] * self.column[r] < 0)
         return OPTIMAL
 
@@ -272,6 +297,9 @@ cdef class Pivoting:
         for j in range(self.size):
             if self.move[j] * self.reduced[j] < -self.dual_tolerance:
                 self.reduced[j] = self.move[j] * self.jitter()
+        self.norm[:] = 0
+        for r in range(self.m):
+            add_squares(&self.norm[0], &self.inverse.columns[r, 0], self.m)
         while (r := self.worst_row()) >= 0:
             if self.pivots >= self.limit:
                 return STOPPED
@@ -284,7 +312,7 @@ cdef class Pivoting:
             to_upper = self.x[leaving] > self.upper[leaving]
             self.compute_row(r)
             if (q := self.dual_ratio_test(1 if to_upper else -1)) < 0:
-                return INFEASIBLE if self.proves_infeasibility(r) else NO_OPTIMUM
+                return INFEASIBLE if self.proves_infeasibility() else NO_OPTIMUM
             self.compute_column(q)
             if fabs(self.column[r]) < SMALLEST_PIVOT:
                 return INACCURATE
@@ -293,37 +321,39 @@ cdef class Pivoting:
                 self.reduced[q] = 0
             bound = self.upper[leaving] if to_upper else self.lower[leaving]
             self.advance(q, (self.x[leaving] - bound) / self.column[r])
+            self.update_norms(r)
             self.exchange(q, r, to_upper)
         return OPTIMAL
 
     cdef Py_ssize_t dual_ratio_test(self, double direction) noexcept nogil:
-        cdef Py_ssize_t j, best = -1
-        cdef double rate, room, widest = INFINITY, largest = SMALLEST_PIVOT
-        for j in range(self.size):
-            rate = direction * self.move[j] * self.row[j]
-            if self.lower[j] == -INFINITY and rate < 0 and self.is_free(j):
-                self.move[j], rate = -self.move[j], -rate
-            room = self.move[j] * self.reduced[j]
-            room = (room if room > 0 else 0) + 0.5 * self.dual_tolerance
-            if room < widest * rate and rate > SMALLEST_PIVOT:
-                widest = room / rate
-        for j in range(self.size):
-            rate = direction * self.move[j] * self.row[j]
+        cdef Py_ssize_t j, k, count, best = -1
+        cdef double rate, room, widest = INFINITY, largest = 0
+        cdef const double *row = &self.row[0]
+        self.turn_free(row, direction)
+        count = exceeding(&self.listed[0], &self.move[0], row, direction, SMALLEST_PIVOT, self.size)
+        for k in range(count):
+            j = self.listed[k]
+            room = max(self.move[j] * self.reduced[j], 0.0) + 0.5 * self.dual_tolerance
+            if room < widest * fabs(row[j]):
+                widest = room / fabs(row[j])
+        for k in range(count):
+            j = self.listed[k]
+            rate = fabs(row[j])
             if self.move[j] * self.reduced[j] <= widest * rate and rate > largest:
                 best, largest = j, rate
         return best
 
-    cdef bint proves_infeasibility(self, Py_ssize_t r) noexcept nogil:
-        """Whether row `r` of the inverse is a Farkas ray: no point within the bounds meets it."""
+    cdef bint proves_infeasibility(self) noexcept nogil:
+        """Whether the pivot's row of the inverse is a Farkas ray: no point within the bounds meets it."""
         cdef Py_ssize_t j
         cdef double entry, least = 0, most = 0, size = 1
         for j in range(self.size):
-            entry = self.times(&self.inverse[r, 0], j)
+            entry = self.times(&self.inverse_row[0], j)
             if fabs(entry) > NEGLIGIBLE:
                 least += entry * (self.true_lower[j] if entry > 0 else self.true_upper[j])
                 most += entry * (self.true_upper[j] if entry > 0 else self.true_lower[j])
                 size += fabs(entry) if j < self.m else 0
-        return fmax(least, -most) > 100 * self.primal_tolerance * size
+        return max(least, -most) > 100 * self.primal_tolerance * size
 
 
 def append_entries(columns, extra):

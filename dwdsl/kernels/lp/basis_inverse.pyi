@@ -1,0 +1,3 @@
+from dwdsl.core.arrays import Floats
+
+def lined_zeros(height: int, least_width: int) -> Floats: ...
