@@ -28,7 +28,7 @@ from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Domain
 from dwdsl.master.master_rows import Duals
 from dwdsl.master.pool import Pool
-from dwdsl.master.restricted_master import Optimum, RestrictedMaster
+from dwdsl.master.restricted_master import Optimum, RestrictedMaster, Saved
 from dwdsl.reformulation.block_kind import Effort
 from dwdsl.stats import Stopwatch
 
@@ -62,6 +62,12 @@ class ColumnGeneration:
     def work(self) -> float:
         """A count that grows roughly as the time does, in pivots, but is the same in every run."""
         return self.master.work + self.pricing.work
+
+    def resume(self, saved: Saved | None) -> None:
+        """Go back to a saved master, less the ng-paths that have been forbidden since."""
+        if saved is not None:
+            self.master.resume(saved)
+            self.master.remove(~self.pricing.admits(saved.columns))
 
     def enter(self, domain: Domain, cuts: Sequence[Row], columns: Columns) -> None:
         """Move the master to a node, and give it those of the columns that still fit."""

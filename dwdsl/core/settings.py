@@ -55,12 +55,15 @@ class Settings:
     listed_mip: bool = True
     capacity_cuts: bool = True
     rank1_cuts: bool = True
+    branch_and_cut: bool = True
     local_search: bool = True
+    guided_search: bool = True
     long_runs: bool = True
     lagrangian_heuristic: bool = True
     dynamic_ng: bool = True
     ryan_foster: bool = True
     fleet_first: bool = True
+    saved_bases: bool = True
     strong_branching: bool = True
     diving: bool = True
     restricted_master: bool = True

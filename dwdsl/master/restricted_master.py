@@ -67,6 +67,18 @@ class Optimum:
         return not (self.artificial > tolerances.ZERO).any()
 
 
+@dataclass(frozen=True, eq=False)
+class Saved:
+    """A solved master, from whose basis a child needs far fewer pivots than from another node's."""
+
+    lp: DenseSimplex
+    domain: Domain
+    added: tuple[Row, ...]
+    columns: Columns
+    leading: Floats
+    num_soft: int
+
+
 class RestrictedMaster:
     """Its LP columns are the master's own variables, the artificials, then the generated columns.
 
@@ -87,6 +99,7 @@ class RestrictedMaster:
         self.work = 0  # in pivots
         self.lower, self.upper = self.rows.lower, self.rows.upper  # less what a dive has taken
         self._keys: set[Hashable] = set()
+        self._saved: Saved | None = None  # the last; only that one keeps its basis inverse
         self._held = np.zeros(space.num_own, bool)
         self._is_open_ended = (space.upper - space.lower)[: space.num_own].max(initial=0) > FAR
         self._dense, self._num_added = dense and is_tame(space.matrix), 0
@@ -153,6 +166,28 @@ class RestrictedMaster:
         self.domain, self.cuts = domain, tuple(cuts)
         self._set_rows((*domain.rows, *cuts))
         self._set_limits(domain)
+
+    def save(self) -> Saved | None:
+        """None if its LP is with HiGHS."""
+        if not isinstance(self._lp, DenseSimplex):
+            return None
+        if self._saved is not None:
+            self._saved.lp.drop_inverse()
+        state = self.domain, self.rows.added, self.columns, self._leading.copy(), self._num_soft
+        self._saved = Saved(self._lp.copy(), *state)
+        return self._saved
+
+    def resume(self, saved: Saved) -> None:
+        """To be followed by `enter`."""
+        self._lp, self.domain, self.columns = saved.lp.copy(), saved.domain, saved.columns
+        if saved.added != self.rows.added:
+            self.rows = MasterRows(self.space, saved.added)
+        self._leading, self._num_soft = saved.leading.copy(), saved.num_soft
+        self._artificials = np.arange(self.space.num_own, saved.leading.shape[1])
+        self._first = len(self._parallel.kept) + len(self._artificials)
+        self._keys = set(self.columns.keys())
+        self.serials = self._num_added + np.arange(len(self.columns))
+        self._num_added += len(self.columns)
 
     def _set_own_bounds(self, domain: Domain) -> None:
         own, parallel = slice(self.space.num_own), self._parallel

@@ -7,6 +7,7 @@ LP; whenever there is none, HiGHS gets the LP.
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -117,6 +118,41 @@ class DenseSimplex:
     def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         self._lower[ints(rows)], self._upper[ints(rows)] = lower, upper
 
+    def slack_rows(self) -> Bools:
+        """Those whose logical is basic."""
+        return np.bincount(self._basic, minlength=self.num_rows)[: self.num_rows] > 0
+
+    def copy(self) -> DenseSimplex:
+        twin = copy.copy(self)
+        twin._cost, twin._lower, twin._upper = map(np.copy, (self._cost, self._lower, self._upper))
+        twin.set_basis(self.basis())
+        if len(twin._inverse) < twin.num_rows:
+            twin._invert(afresh=False)
+        return twin
+
+    def drop_inverse(self) -> None:
+        """To save memory. From now on it serves only to make copies."""
+        self._inverse = np.zeros((0, 0))
+
+    def probe_rows(self, rows: Ints, lower: Floats, upper: Floats, pivots: int) -> tuple[Floats, int]:
+        """The value after so many pivots with each of these limits in turn; and all the pivots."""
+        twin, values = self.copy(), np.zeros(len(rows))
+        run = twin._pivoting()
+        for i, row in enumerate(rows.tolist()):
+            twin._lower[row], twin._upper[row] = lower[i], upper[i]
+            ending = run.run(run.pivots + pivots)
+            values[i] = math.inf if ending == Ending.INFEASIBLE else self._cost @ run.values
+            twin._lower[row], twin._upper[row] = self._lower[row], self._upper[row]
+            twin._basic[:], twin._at_upper[:] = self._basic, self._at_upper
+            twin._inverse[:] = self._inverse
+        return values, run.pivots
+
+    def _pivoting(self) -> Pivoting:
+        largest = float(np.abs(self._cost[self._basic]).max(initial=0))
+        slack = (tolerances.ZERO, max(0.2 * tolerances.REDUCED_COST, 1e-13 * largest))
+        basis = (self._basic, self._at_upper, self._inverse)
+        return Pivoting(self._columns, self._cost, self._lower, self._upper, *basis, slack)
+
     def basis(self) -> Basis:
         return self._basic.copy(), self._at_upper.copy(), _lined(self._inverse)
 
@@ -126,13 +162,10 @@ class DenseSimplex:
 
     def solve(self, budget: Budget, max_pivots: int | None = None) -> Answer:
         m, pivots, refreshed = self.num_rows, 0, 0
-        largest = float(np.abs(self._cost[self._basic]).max(initial=0))
-        slack = (tolerances.ZERO, max(0.2 * tolerances.REDUCED_COST, 1e-13 * largest))
         solvable = m > 0 and len(self._columns.index) > 0 and (self._lower <= self._upper).all()
         while solvable and pivots < 100 * m + 1000 and refreshed < 3:
             budget.check()
-            basis = (self._basic, self._at_upper, self._inverse)
-            run = Pivoting(self._columns, self._cost, self._lower, self._upper, *basis, slack)
+            run = self._pivoting()
             ending = run.run(_SLICE if max_pivots is None else max_pivots)
             pivots += run.pivots
             if ending == Ending.OPTIMAL or (ending == Ending.STOPPED and max_pivots is not None):
@@ -175,6 +208,6 @@ class DenseSimplex:
 
 
 def _lined(matrix: Floats) -> Floats:
-    copy = lined_zeros(*matrix.shape)
-    copy[:, : matrix.shape[1]] = matrix
-    return copy
+    lined = lined_zeros(*matrix.shape)
+    lined[:, : matrix.shape[1]] = matrix
+    return lined

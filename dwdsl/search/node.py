@@ -9,6 +9,7 @@ from dwdsl.master.added_rows import Row
 from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Domain
 from dwdsl.master.master_rows import Duals
+from dwdsl.master.restricted_master import Saved
 from dwdsl.master.space import VariableSpace
 
 
@@ -22,6 +23,7 @@ class Node:
     depth: int = 0
     value: float = -math.inf  # of its LP, or of its parent's until it is solved
     ceiling: float = math.inf  # solutions from this value on belong to another node
+    saved: Saved | None = None  # its parent's master
 
     @staticmethod
     def root(space: VariableSpace) -> Node:

@@ -43,6 +43,10 @@ class Unbounded(Exception):
     """The problem has solutions of ever lower cost."""
 
 
+class _Settled(Exception):
+    """A heuristic has closed the whole gap while an LP was being solved."""
+
+
 class NodeSolver:
     spare_columns = 50  # a child starts with its parent's best: two for each row, and so many more
     roughness = 0.1
@@ -105,6 +109,7 @@ class NodeSolver:
             node.domain = node.domain.propagated()
         self._tightening.begin(node)
         with self._context.watch.phase("master"):
+            self._generation.resume(node.saved)
             self._generation.enter(node.domain, node.cuts, node.columns)
         if node is self.root and not node.domain.is_empty:
             self._generation.seed(partial(self._raise_bound, node))
@@ -122,6 +127,8 @@ class NodeSolver:
             self._raise_bound(node, bound)
             if node is self.root and not self._master.in_phase_one:
                 self._heuristics.during_root(partial(self._raise_bound, node))
+            if incumbent.prunes(self._context.outside_bound) and bound < stop.cutoff:
+                raise _Settled
 
         stop = StoppingRule(
             incumbent.cutoff_at(node),
@@ -132,6 +139,9 @@ class NodeSolver:
         )
         try:
             relaxation = self._generation.solve(stop, node.duals)
+        except _Settled:
+            self._raise_bound(node, self._context.outside_bound)
+            return Relaxation(bound=node.bound)
         except PricingTooSlow:
             self._tightening.roll_back(node)
             return self._relax(node, roughness)
@@ -157,7 +167,20 @@ class NodeSolver:
         if self._incumbent.prunes(node.bound):
             return []
         with self._context.watch.phase("branching", takes_all=True):
+            self._save(node)
             return self._strong_branching.children(node, candidates)
+
+    def _save(self, node: Node) -> None:
+        """Its children start from its basis. Where pricing is slow, more columns are worth more."""
+        generation, master = self._generation, self._master
+        if generation.pricing.is_slow or generation.source.is_partial:
+            return
+        if self._context.settings.saved_bases:
+            best = set(node.columns.keys())
+            idle = np.array([key not in best for key in master.columns.keys()], bool)
+            generation.pool.add(master.columns[idle])
+            master.remove(idle)
+            node.saved = master.save()
 
     def _unbounded(self, node: Node) -> list[Node]:
         """The LP is unbounded. So is the problem, if a solution has a copy to go along each ray."""

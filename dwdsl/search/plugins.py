@@ -6,6 +6,7 @@ none. `strategy.py` lists the families, and their order is the plug-ins' priorit
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ class Context:
         self.space, self.budget = generation.pricing.space, generation.pricing.budget
         self.random = np.random.default_rng(settings.seed)
         self.root = Node.root(self.space)
+        self.outside_bound = -math.inf  # on all solutions, from a plug-in's own search
         self.heuristics: list[PrimalHeuristic] = []
         self.on_progress: Callable[[], None] = lambda: None  # tells the log and the user
         self.has_direct_side: Callable[[], bool] = lambda: False
@@ -108,7 +110,7 @@ class PrimalHeuristic(ABC):
 
     def is_due(self, node: Node) -> bool:
         share = self.share / min(1 + self._vain_runs / 4, self.most_waning)  # halved after four
-        is_open = not self.context.incumbent.prunes(node.bound)
+        is_open = not self.context.incumbent.prunes(max(node.bound, self.context.outside_bound))
         return is_open and self.work <= share * self.context.generation.work
 
     def wane(self, value_before: float) -> None:

@@ -16,7 +16,7 @@ from dwdsl.search.tentative import TentativeBounds
 class Tree:
     def __init__(self, solver: NodeSolver, context: Context) -> None:
         self._solver, self._incumbent, self._stats = solver, context.incumbent, context.watch.stats
-        self._tentative = TentativeBounds(context)
+        self._context, self._tentative = context, TentativeBounds(context)
         self._queue: list[tuple[float, int, int, Node]] = []
         self._order = itertools.count(0, -1)
         self._current: Node | None = None
@@ -32,7 +32,7 @@ class Tree:
         incumbent = self._incumbent
         waiting = self._queue[0][0] if self._queue else math.inf
         least = waiting if self._current is None else min(waiting, self._current.bound)
-        return min(incumbent.value, incumbent.given_up, least)
+        return min(incumbent.value, incumbent.given_up, max(least, self._context.outside_bound))
 
     def _push(self, node: Node) -> None:
         # Among equal bounds the deepest comes first, then the newest: a flat objective gets a dive.
@@ -41,6 +41,8 @@ class Tree:
     def step(self, node_limit: float) -> Node:
         """Solve the best open node, and branch on it unless that settles it."""
         node, children = self._queue[0][-1], []
+        if self._incumbent.prunes(self._context.outside_bound):
+            node.raise_bound(self._context.outside_bound)
         worthwhile = not self._incumbent.prunes(node.bound)
         if worthwhile and self._stats.nodes >= node_limit:
             raise LimitReached("node_limit")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dwdsl.core import tolerances
-from dwdsl.core.arrays import Bools, Floats, Ints, sums
+from dwdsl.core.arrays import Bools, Floats, Ints
 from dwdsl.core.budget import Budget
 from dwdsl.families.routing.customers import Customers
 from dwdsl.families.routing.demands import common_shares, usages
@@ -67,7 +67,11 @@ class CapacityCuts(Separator):
         """Up to `limit` violated cuts, the best first."""
         if not len(self._members):
             return []
-        support = self._support(solution, budget)
+        sets, needed = self.overloaded(self._support(solution, budget), limit, budget)
+        return [self.row(*each, by_inflow) for each in zip(sets, needed.tolist())]
+
+    def overloaded(self, support: Support, limit: int, budget: Budget) -> tuple[Bools, Floats]:
+        """The same as sets, and the entries that each needs."""
         searches = self._shares or [np.zeros(len(self._members))]
         found = [support.overloaded(shares, _VIOLATION) for shares in searches]
         sets, inflow = (np.concatenate(part) for part in zip(*found))
@@ -80,26 +84,29 @@ class CapacityCuts(Separator):
         violation = needed - inflow
         # A small set makes a sparse row.
         score = np.where(violation >= _VIOLATION, violation / sets.sum(axis=1) ** 0.25, 0)
-        return [
-            self._row(sets[i], float(needed[i]), by_inflow) for i in _diverse(sets, score, limit)
-        ]
+        chosen = list(_diverse(sets, score, limit))
+        return sets[chosen], needed[chosen]
 
-    def tight_sets(self, solution: Solution, limit: int) -> list[Ints]:
-        """The entering variables of sets with a small inflow that is far from an integer."""
+    def tight_entries(self, solution: Solution, limit: int) -> list[Ints]:
+        """The entering variables of `tight_sets`."""
         if not len(self._members):
             return []
-        sets, inflow = self._support(solution, Budget()).grown(3, len(self._members) // 2)
+        sets = self.tight_sets(self._support(solution, Budget()), limit)
+        return [self._customers.entering(self._members[each]) for each in sets]
+
+    def tight_sets(self, support: Support, limit: int) -> Bools:
+        """Those with a small inflow that is far from an integer."""
+        sets, inflow = support.grown(3, len(self._members) // 2)
         distance, size = np.abs(inflow - np.round(inflow)), sets.sum(axis=1)
         # Holding a heavy set to one route decides the most. Two customers are just an edge.
         load = sets @ self._shares[0] if self._shares else size / len(self._members)
-        score = distance * (1 + np.minimum(load / np.maximum(np.floor(inflow), 1), 1)) / inflow**0.5
-        chosen = _diverse(sets, np.where((distance > 0.1) & (size > 2), score, 0), limit)
-        return [self._customers.entering(self._members[sets[i]]) for i in chosen]
+        score = distance * (1 + np.minimum(load / np.maximum(np.floor(inflow), 1), 1))
+        score /= np.maximum(inflow, 1) ** 0.5
+        return sets[list(_diverse(sets, np.where((distance > 0.1) & (size > 2), score, 0), limit))]
 
     def _support(self, solution: Solution, budget: Budget) -> Support:
-        flows, n = self._customers.flows, len(self._customers) + 1
-        assert flows is not None
-        x = sums(flows.tail * n + flows.head, solution.sums[flows.variable], n * n).reshape(n, n)
+        x = self._customers.flow(solution.sums)
+        assert x is not None
         np.fill_diagonal(x, 0)
         between = x[np.ix_(self._members, self._members)]
         return Support(between + between.T, x.sum(axis=0)[self._members], budget)
@@ -122,7 +129,7 @@ class CapacityCuts(Separator):
         self._unservable.update(zip((keys[i] for i in new), proven.tolist()))
         return np.fromiter((self._unservable[key] for key in keys), bool, len(keys))
 
-    def _row(self, inside: Bools, needed: float, by_inflow: bool) -> LinearRow:
+    def row(self, inside: Bools, needed: float, by_inflow: bool = False) -> LinearRow:
         """Over the arcs within the set, a path that only passes through has no coefficient.
 
         That form needs exactly one visit to each member. A large set meets most paths either way,

@@ -163,6 +163,13 @@ class Customers:
             parts.append((variables + self.space.offsets[k], tail[arcs[first]], head[arcs[first]]))
         return Flows(*(np.concatenate(part) for part in zip(*parts)))
 
+    def flow(self, values: Floats) -> Floats | None:
+        """Tails by heads, at these values of the variables."""
+        if (flows := self.flows) is None:
+            return None
+        n = len(self) + 1
+        return sums(flows.tail * n + flows.head, values[flows.variable], n * n).reshape(n, n)
+
     @cached_property
     def edges(self) -> Sparse:
         """A row for each pair with flow variables: their sum in both directions and all classes."""

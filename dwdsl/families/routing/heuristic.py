@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from dwdsl.core import tolerances
+from dwdsl.core.arrays import Floats, Ints
 from dwdsl.families.routing.customers import Customers
 from dwdsl.families.routing.fleet import DearFleet
 from dwdsl.families.routing.local_search import LocalSearch
@@ -22,6 +23,8 @@ class RouteHeuristic(PrimalHeuristic):
     share, between_rounds, on_paths = 0.3, True, True
     steps = 0.8  # of a run, for each pair of customers; it counts 30 to 200 partners for each
     heats = (0.2, 0.5, 0.1, 1.0)  # the annealing's first temperatures, for runs from an LP in turn
+    pulls = (0.4, 1.0, 0.6)  # of an LP's arcs, in turn
+    longer_from, longest = 10_000, 5  # runs grow with our tree's work from this on, by this factor
     wide_gap = 0.02  # above it, runs from the best solution go on after the root's first LP
 
     def __init__(
@@ -30,6 +33,7 @@ class RouteHeuristic(PrimalHeuristic):
         super().__init__(context)
         self._customers, self._search, self._fleet = customers, search, fleet
         self._runs = 0
+        self._steps = int(self.steps * min(len(customers), 200) * max(len(customers), 30))
         self.best: Solution | None = None
         # A plain root is soon over, and its LP is then the better start.
         self.during_root = any(len(n.pairs) or n.checks for n in customers.networks.values())
@@ -47,8 +51,24 @@ class RouteHeuristic(PrimalHeuristic):
         start = solution.columns[np.argsort(-solution.weights, kind="stable")]
         routes = self._fleet.routes(solution) if self._fleet else None
         most = math.inf if routes is None else math.ceil(routes - tolerances.INTEGRALITY)
-        self._routes(start, self.heats[self._runs % len(self.heats)], most)
+        heat, flow = self.heats[self._runs % len(self.heats)], self._customers.flow(solution.sums)
+        length = min(self.context.generation.work / self.longer_from, self.longest)
+        if not (flow is not None and length > 1 and self.follow(flow, length, start, most)):
+            self._routes(start, heat, most)
         self._runs += 1
+
+    def follow(
+        self, flow: Floats, length: float, start: Columns | None = None, most: float = math.inf
+    ) -> bool:
+        """A run of so many times the steps, drawn to an LP's arcs. Whether it could be made."""
+        context, pull = self.context, self.pulls[self._runs % len(self.pulls)]
+        if not (context.settings.guided_search and (guided := self._search.guided(flow, pull))):
+            return False
+        steps = int(length * self._steps)
+        routes = guided.run(start, steps, context.random, context.budget, 1, 0, most)
+        self.work += routes.work / STEPS_PER_PIVOT
+        self._routes(routes.best.columns if routes.best else start, self.heats[2], most)
+        return True
 
     def run_early(self, node: Node, solution: Solution) -> None:
         """An unfinished LP is no guide, so start from the best: in turn with a route less."""
@@ -69,16 +89,21 @@ class RouteHeuristic(PrimalHeuristic):
     def _routes(self, start: Columns | None, heat: float, most: float = math.inf) -> Columns:
         """The best routes go to the incumbent, and with other good ones to the pool."""
         context, count = self.context, len(self._customers)
-        steps = int(self.steps * min(count, 200) * max(count, 30))
         routes = self._search.run(
-            start, steps, context.random, context.budget, heat, 3 * count, most
+            start, self._steps, context.random, context.budget, heat, 3 * count, most
         )
         self.work += routes.work / STEPS_PER_PIVOT
-        best, columns = routes.best, routes.others
-        if best is not None:
-            self.best = best
-            columns, better = best.columns + columns, best.objective < context.incumbent.value
-            if better and (found := integer_points(context.space, best)):
-                context.incumbent.offer(*found)
+        self._offer(routes.best)
+        columns = routes.others if routes.best is None else routes.best.columns + routes.others
         context.generation.pool.add(columns)
         return columns
+
+    def adopt(self, tours: list[Ints]) -> None:
+        """Routes of the one class that were found elsewhere, as their customers in order."""
+        self._offer(self._search.adopt([(0, each) for each in tours], self.context.budget))
+
+    def _offer(self, best: Solution | None) -> None:
+        context, self.best = self.context, best or self.best
+        is_better = best is not None and best.objective < context.incumbent.value
+        if best and is_better and (found := integer_points(context.space, best)):
+            context.incumbent.offer(*found)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from dwdsl.pricing.protocol import Column
 
 # The first and the last temperature of a run, in costs of a short arc.
 _HOT, _COLD = 2.5, 0.07
+_TRUST = 0.4  # the power of an arc's flow that counts: even a little is a good sign
+_MOST_GUIDED = 420  # places
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,25 @@ class LocalSearch:
     def twin(self) -> LocalSearch:
         """One with routes of its own."""
         return LocalSearch(self._customers, self._tables)
+
+    def guided(self, flow: Floats, pull: float) -> LocalSearch | None:
+        """One to which an arc costs up to `pull` short arcs more, the less of this flow it has.
+
+        None where that is not worth a copy of the tables, or would lose what checks have taught.
+        """
+        tables, size = self._tables, len(self._customers) + 1
+        if tables.is_checked or size > _MOST_GUIDED or tables.cost.shape[1] != size:
+            return None
+        if self._is_reversible:
+            flow = np.maximum(flow, flow.T) if (flow == flow.T).all() else flow + flow.T
+        extra = pull * tables.scale * (1 - np.clip(flow, 0, 1) ** _TRUST)
+        return LocalSearch(self._customers, replace(tables, cost=tables.cost + extra))
+
+    @cached_property
+    def _is_reversible(self) -> bool:
+        exists = np.isfinite(self._tables.cost)
+        inner = self._tables.cost[:, :-1, :-1]
+        return bool((exists == exists.swapaxes(1, 2)).all()) and np.allclose(inner, inner.swapaxes(1, 2))
 
     def run(
         self,
@@ -75,6 +96,12 @@ class LocalSearch:
         annealing.anneal(steps, first, last, seed, meter)
         others = [each for each in annealing.good_routes(max_others) if self._passes(budget, *each)]
         return Routes(self.best(budget), self._columns(others), meter.work)
+
+    def adopt(self, routes: list[tuple[int, Ints]], budget: Budget) -> Solution | None:
+        """Go on from these, each a class and its customers. Gives the best so far."""
+        self._tables.most[0] = math.inf
+        self._annealing.restart(routes, partial(self._passes, budget))
+        return self.best(budget)
 
     def best(self, budget: Budget) -> Solution | None:
         """The best so far, also after a run that the budget has cut short."""

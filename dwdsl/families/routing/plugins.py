@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from dwdsl.core.arrays import Ints
+from dwdsl.families.routing.branch_and_cut import BranchAndCut
 from dwdsl.families.routing.capacity_cuts import CapacityCuts
+from dwdsl.families.routing.clusters import cluster_flows
 from dwdsl.families.routing.customers import Customers
 from dwdsl.families.routing.fleet import DearFleet, departures
 from dwdsl.families.routing.heuristic import RouteHeuristic
@@ -44,6 +46,7 @@ def routing_plugins(context: Context) -> Plugins:
     if search:
         heuristics.append(short := RouteHeuristic(context, customers, search, fleet))
         heuristics += [LongRuns(context, customers, search, short)] if settings.long_runs else []
+        heuristics += [BranchAndCut(context, customers, short)] if settings.branch_and_cut else []
     urgent = [fleet.branch] if fleet else []
     rules.append(OnEdgesAndSets(customers))
     return Plugins(separators, rules, heuristics, customers.by_visits, urgent)
@@ -61,17 +64,20 @@ class OnEdgesAndSets:
     An edge is both arcs between two customers: barring just one would leave the reverse route.
     """
 
-    most_edges, most_sets = 40, 8  # candidates
+    most_edges, most_sets, most_clusters, most_links = 40, 8, 20, 20  # candidates
 
     def __init__(self, customers: Customers) -> None:
         self._on_edges, self._sets = (
             OnSums(customers.edges),
             CapacityCuts(customers, two_path=False),
         )
+        self._on_clusters, self._on_links = map(OnSums, cluster_flows(customers))
 
     def __call__(self, domain: Domain, solution: Solution) -> list[Candidate]:
         found = self._on_edges(domain, solution)[: self.most_edges]
-        for entering in self._sets.tight_sets(solution, self.most_sets):
+        found += self._on_clusters(domain, solution)[: self.most_clusters]
+        found += self._on_links(domain, solution)[: self.most_links]
+        for entering in self._sets.tight_entries(solution, self.most_sets):
             if fractional(flow := solution.sums[entering].sum()):
                 children = partial(on_sum, domain, entering, flow)
                 found.append(Candidate(entering.tobytes(), flow, children))

@@ -11,6 +11,7 @@ from dwdsl.core import tolerances
 from dwdsl.core.arrays import Bools, Floats, Ints, floats, starts, sums
 from dwdsl.families.routing.customers import ABSENT, Customers
 from dwdsl.families.routing.demands import Usage, usages
+from dwdsl.families.routing.fleet import fleet_limits
 from dwdsl.families.routing.places import Places
 from dwdsl.pricing.labeling.feeding import feed_table
 from dwdsl.structure.network import CONSUMPTION, Network
@@ -99,7 +100,7 @@ class Tables:
             rates,
             share,
             copies,
-            *_fleet_limits(customers, arc[:, n, n] != ABSENT),
+            *fleet_limits(customers, arc[:, n, n] != ABSENT),
             customers.required[own] & is_real,
             partner[own],
             customers.is_delivery[own],
@@ -165,34 +166,6 @@ def _rates(network: Network, prices: Floats, depth: int) -> tuple[Floats, Floats
     ]
     consumption = _steps(network, len(network.resources))[terms.arc, terms.resource, CONSUMPTION]
     return table, sums(terms.arc, rate * np.abs(consumption), count)
-
-
-def _fleet_limits(customers: Customers, may_idle: Bools) -> tuple[Floats, Floats, Floats]:
-    """All routes together, the multiplicities, and the rows that count departures or returns."""
-    space = customers.space
-    rows = [np.ones(space.num_classes), *np.eye(space.num_classes)]
-    fewest, most = [0.0, *np.where(may_idle, 0, space.least)], [np.inf, *space.most]
-    own = space.matrix.take_columns(np.arange(space.num_own)).lengths
-    for i in np.flatnonzero((customers.of_row == ABSENT) & (own == 0)).tolist():
-        row = floats([_per_route(customers, k, i) for k in customers.networks])
-        if row.any() and ((row >= 0).all() or (row <= 0).all()):
-            unit = row[np.argmax(np.abs(row))]
-            lower, upper = sorted((space.row_lower[i] / unit, space.row_upper[i] / unit))
-            rows.append(row / unit)
-            fewest.append(lower - tolerances.ZERO)
-            most.append(upper + tolerances.ZERO)
-    return floats(rows), floats(fewest), floats(most)
-
-
-def _per_route(customers: Customers, k: int, i: int) -> float:
-    """The coefficient in row `i` of every route of class `k`, or NaN if they may differ."""
-    network, (arcs, values) = customers.networks[k], customers.coefficients[k].row(i)
-    if not len(arcs):
-        return 0.0
-    first, last = network.tail == network.source, network.head == network.sink
-    ends = (np.flatnonzero(first & ~last), np.flatnonzero(last & ~first))
-    counts = any(np.array_equal(arcs, each) for each in ends) and (values == values[0]).all()
-    return float(values[0]) if counts else np.nan
 
 
 def _distances(cost: Floats) -> Floats:

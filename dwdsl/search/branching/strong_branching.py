@@ -124,6 +124,7 @@ class StrongBranching:
         return sorted(scores, key=scores.__getitem__, reverse=True)
 
     def _value(self, node: Node, child: Domain) -> float:
+        self._generation.resume(node.saved)
         self._generation.enter(child, node.cuts, node.columns)
         stop = StoppingRule(prove=False, max_iterations=self.pricing_rounds)
         solution = self._generation.solve(stop, node.duals).solution

@@ -109,7 +109,7 @@ def test_tight_sets_have_a_fractional_inflow():
     for seed in range(12):
         space, customers, columns = listed(seed)
         for solution in fractional_points(space, columns, seed):
-            for variables in CapacityCuts(customers).tight_sets(solution, 3):
+            for variables in CapacityCuts(customers).tight_entries(solution, 3):
                 assert 0.1 < solution.sums[variables].sum() % 1 < 0.9
                 count += 1
     assert count
