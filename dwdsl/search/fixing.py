@@ -35,12 +35,12 @@ class Fixing:
     steps_per_point = 200  # of the search that lists those
     # Listing paths may take so many pivots, and the work of so many rounds of exact pricing.
     path_pivots, path_rounds = 2000, 5
-    share, most_pivots = 0.1, 50_000
+    share, most_pivots = 0.2, 30_000
 
     def __init__(self, context: Context, by_visits: bool) -> None:
         self._pricing, self._incumbent = context.generation.pricing, context.incumbent
         self._settings, self._by_visits = context.settings, by_visits
-        self._context, self._listing_work = context, 0.0
+        self._context = context
         self._space = space = context.space
         self._fixable = np.where(space.on_path, space.binary, space.integer)
         # Enumeration may keep one path for each set of visits. Ties must break alike at every
@@ -105,13 +105,12 @@ class Fixing:
         """One class after another, until one has too many."""
         pricing, space = self._pricing, self._space
         pivots = self.path_pivots + self.path_rounds * pricing.exact_work
-        pivots = max(pivots, min(self.share * self._context.work - self._listing_work, self.most_pivots))
+        pivots = max(pivots, min(self.share * self._context.generation.work, self.most_pivots))
         for k, request in requests:
             if isinstance(pricer := pricing.pricers[k], protocol.EnumeratesPaths):
                 request = replace(request, max_work=protocol.STEPS_PER_PIVOT * pivots)
                 limits = self._by_visits, self.most_paths, pricing.budget
                 paths = pricer.enumerate(request, self._strict_cost[space.part(k)], *limits)
-                self._listing_work += pricer.work / protocol.STEPS_PER_PIVOT
                 if paths is None:
                     return
                 yield Enumerated([k], np.full(len(paths), k), space.placed(k, paths.points), paths)

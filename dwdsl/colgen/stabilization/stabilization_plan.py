@@ -67,7 +67,7 @@ class StabilizationPlan:
         self.tries_volume = steadies and settings.volume and bool(space.integer.any())
         self._may_be_proximal = self.is_auto and settings.proximal_start
         self.used_proximal = False
-        self.penalises = "box" in self._names or bool(boxes)
+        self.penalises = self.penalises_restarts = "box" in self._names or bool(boxes)
         self.wide = wide_width(space)
         self.used_volume = self.used_bundle = self.used_narrow_box = False
         self.restrictions: DualRestrictions | None = None

@@ -80,7 +80,8 @@ class StagedStabilizer(Stabilizer):
         # A narrow box saves rounds and costs pivots. Pricing a list is cheaper than those.
         boxes = plan.boxes_restarts and not master.domain.is_enumerated
         self._box = self._hard_box(*around if volume or boxes else (0,))
-        self._soft = PenalisedBox(master, plan.wide, self._centre) if plan.penalises else None
+        penalises = plan.penalises and (start is None or partial or plan.penalises_restarts)
+        self._soft = PenalisedBox(master, plan.wide, self._centre) if penalises else None
         self._may_relax = start is None
         self._relaxed: RelaxedMaster | None = None
         self._target: Optimum | None = None  # the relaxed master's, once no column improves it

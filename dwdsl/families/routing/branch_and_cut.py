@@ -48,8 +48,8 @@ class BranchAndCut(PrimalHeuristic):
     # With so many stops it works as much as our tree does, while its bound is the better one.
     even_stops, most_share, behind = 18, 8, 0.1
     cuts_per_round, rounds = 50, 300
-    tailing_off = 0.03  # below the root, a round of cuts must close this share of the node's gap
-    sets, edges, pivots = 6, 6, 25  # strong branching tries so many of each, for so long
+    tailing_off = 0.01  # below the root, a round of cuts must close this share of the node's gap
+    sets, edges, pivots = 6, 3, 20  # strong branching tries so many of each, for so long
     plunge = 0.3  # a child is solved next if its estimate is within this share of the gap
     most_open = 4000  # nodes; then it always is, to save memory
     head_start = 5000  # in work of our tree

@@ -51,11 +51,13 @@ class RouteHeuristic(PrimalHeuristic):
         start = solution.columns[np.argsort(-solution.weights, kind="stable")]
         routes = self._fleet.routes(solution) if self._fleet else None
         most = math.inf if routes is None else math.ceil(routes - tolerances.INTEGRALITY)
+        before = self.context.incumbent.value
         heat, flow = self.heats[self._runs % len(self.heats)], self._customers.flow(solution.sums)
         length = min(self.context.generation.work / self.longer_from, self.longest)
         if not (flow is not None and length > 1 and self.follow(flow, length, start, most)):
             self._routes(start, heat, most)
         self._runs += 1
+        self.wane(before)
 
     def follow(
         self, flow: Floats, length: float, start: Columns | None = None, most: float = math.inf

@@ -39,7 +39,7 @@ def routing_plugins(context: Context) -> Plugins:
     if (customers := Customers.of(space)) is None:
         return Plugins(branching_rules=rules)
     separators: list[Separator] = [CapacityCuts(customers)] if settings.capacity_cuts else []
-    separators += [Rank1Cuts(customers)] if settings.rank1_cuts else []
+    separators += [Rank1Cuts(customers, context.generation.pricing)] if settings.rank1_cuts else []
     search = LocalSearch.of(customers) if settings.local_search else None
     fleet = DearFleet(space) if settings.fleet_first else None
     heuristics: list[PrimalHeuristic] = []

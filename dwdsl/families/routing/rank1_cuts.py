@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
+from dwdsl.colgen.rounds import Pricing
 from dwdsl.core.arrays import Bools, Floats, Ints, ints, starts
 from dwdsl.core.budget import Budget
 from dwdsl.families.routing.customers import ABSENT, Customers
@@ -18,14 +19,16 @@ from dwdsl.search.cuts.rank1 import CUTS_PER_ROUND, Key, spread, violated
 from dwdsl.search.node import Node
 from dwdsl.search.plugins import Separator
 
-Memory = Literal["arcs", "full"]
+Memory = Literal["arcs", "nodes", "full"]
 
 
 class Rank1Cuts(Separator):
     """Memories are worked out on places: the customers, any other inner node, and the two ends."""
 
-    def __init__(self, customers: Customers) -> None:
-        self._customers = customers
+    cheap = 2500  # pivots; while exact pricing takes fewer, a cut remembers nodes, not just arcs
+
+    def __init__(self, customers: Customers, pricing: Pricing | None = None) -> None:
+        self._customers, self._pricing = customers, pricing
         self._eligible = np.flatnonzero(
             customers.once & customers.has_visit_sets & ~customers.is_delivery
         )
@@ -44,8 +47,18 @@ class Rank1Cuts(Separator):
         if not (max_rows and solution.columns.are_paths.all()):
             return []
         # A limited memory spares labeling, which enumerated paths no longer need.
-        memory: Memory = "full" if node.domain.is_enumerated else "arcs"
+        if node.domain.is_enumerated:
+            limited = [c for c in node.cuts if isinstance(c, Rank1Row) and not self._is_full(c)]
+            lifted = [self._row(cast(Key, cut.key), None) for cut in limited]
+            present = (*node.cuts, *lifted)
+            new = self.violated(solution, present, budget, CUTS_PER_ROUND, max_rows, "full")
+            return lifted + new
+        is_cheap = self._pricing is not None and self._pricing.exact_work < self.cheap
+        memory: Memory = "nodes" if is_cheap else "arcs"
         return self.violated(solution, node.cuts, budget, CUTS_PER_ROUND, max_rows, memory)
+
+    def _is_full(self, cut: Rank1Row) -> bool:
+        return all(len(part.memory) == len(self._all_arcs[k]) for k, part in cut.parts.items())
 
     def violated(
         self,
@@ -67,6 +80,9 @@ class Rank1Cuts(Separator):
             budget.check()
             known = old.get(key)
             pairs = None if memory == "full" else self._memory(key, known, start, places)
+            if pairs is not None and memory == "nodes":
+                met = pairs.any(axis=0) | pairs.any(axis=1)
+                pairs = met[:, None] & met
             row = self._row(key, pairs)
             return row if known is None or _memory_size(row) > _memory_size(known) else None
 

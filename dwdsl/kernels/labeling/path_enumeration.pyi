@@ -11,6 +11,7 @@ class Enumeration(Labels):
         true_rates: Floats | None,
         rules: object,
         by_visits: bool,
+        threshold: float,
         max_paths: int,
         max_labels: int,
     ) -> tuple[Ints, Ints, Floats] | None: ...

@@ -44,11 +44,12 @@ cdef class Enumeration(Labels):
 
     def run(
         self, Search search, costs, true_costs, true_rates, rules, bint by_visits,
-        int64_t max_paths, int64_t max_labels,
+        double threshold, int64_t max_paths, int64_t max_labels,
     ):
         """The starts, arcs and costs of the paths, or None if there are too many.
 
-        `search` has just made a whole run with these costs, on some leading part of the resources.
+        `search` has just made a whole run with these costs, on some leading part of the resources,
+        and with no lower threshold.
         With `by_visits`, of paths that meet the same visit sets the least in `true_costs` is kept,
         with the table `true_rates` if the rules have rates.
         """
@@ -71,7 +72,7 @@ cdef class Enumeration(Labels):
                 if node >= 0:
                     spend(self.meter, 2 * (self.start[node + 1] - self.start[node]))
                     for arc in range(self.start[node], self.start[node + 1]):
-                        limit = search.threshold
+                        limit = threshold
                         if not cross(self, label_at(self, index), arc, new):
                             continue
                         if find_partner(backward, self, new, &limit, False) < 0:

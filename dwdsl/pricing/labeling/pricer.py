@@ -28,6 +28,9 @@ from dwdsl.pricing.protocol import Column, Paths, Priced, Rank1Cut, Request, Res
 from dwdsl.structure.network import CONSUMPTION, LOWER, UPPER, Network
 
 _LABELS_PER_PATH, _SPARE_LABELS = 20, 100_000  # enumeration gives up beyond these
+# The paths multiply with the threshold. So enumeration first goes these shares of the way to it,
+# with these shares of its limits, and most attempts in vain end early.
+_PILOTS, _FEW = ((0.25, 0.02), (0.5, 0.12), (1, 1)), 1000
 _MOST_NODES_BY_ARC = 250  # memories on arcs grow with the cube of the nodes
 _BYTES_KEPT = 1 << 27  # larger arenas are freed after the call
 
@@ -176,23 +179,27 @@ class LabelingPricer:
                 costs, rules = runner.run(
                     task, runner.rules(task, self._passes.ng_memory), whole=True
                 )
-                costs = np.where(runner.search.costs_through() < task.threshold, costs, np.inf)
+                through, meter = runner.search.costs_through(), runner.search.meter
+                every = np.full_like(rules.memory, 2**64 - 1)
                 carried = ints([*rules.resources, *runner.dropped()])
-                listed = Enumeration(runner.search.meter).run(
-                    runner.search,
-                    costs,
-                    subgraph.points.dot(true_cost),
-                    priced.rates(subgraph.arcs, true_cost, rules).table if priced else None,
-                    replace(
-                        rules,
-                        resources=carried,
-                        memory=np.full_like(rules.memory, 2**64 - 1),  # every set
-                        arc_memory=None,
-                    ),
-                    by_visits and not checks,  # a path must pass before it may dominate
-                    max_paths,
-                    _LABELS_PER_PATH * max_paths + _SPARE_LABELS,
-                )
+                elementary = replace(rules, resources=carried, memory=every, arc_memory=None)
+                lowest = min(through.min(initial=np.inf), task.threshold)
+                for width, part in _PILOTS if task.threshold < math.inf else _PILOTS[-1:]:
+                    meter.limit(meter.work + part * (request.max_work - meter.work))
+                    threshold = lowest + width * (task.threshold - lowest) if width < 1 else task.threshold
+                    listed = Enumeration(meter).run(
+                        runner.search,
+                        np.where(through < threshold, costs, np.inf),
+                        subgraph.points.dot(true_cost),
+                        priced.rates(subgraph.arcs, true_cost, rules).table if priced else None,
+                        elementary,
+                        by_visits and not checks,  # a path must pass before it may dominate
+                        threshold,
+                        max_paths if width == 1 else int(part * max_paths) + _FEW,
+                        _LABELS_PER_PATH * max_paths + _SPARE_LABELS,
+                    )
+                    if listed is None:
+                        break
                 if listed is None:
                     return None
                 start, arcs, cost = listed[0], subgraph.arcs[listed[1]], listed[2]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from dwdsl.core import tolerances
 from dwdsl.core.budget import Budget
@@ -40,8 +41,9 @@ class CutRounds:
         active = _active_cuts(node, node.duals)
         while self._stage < len(self.stages) and len(active) < self.most_cuts:
             rows = self.stages[self._stage] if rank1 else 0
+            lean = replace(node, cuts=active) if node.domain.is_enumerated else node
             new = [
-                cut for s in separators for cut in s.separate(node, solution, self._budget, rows)
+                cut for s in separators for cut in s.separate(lean, solution, self._budget, rows)
             ]
             if new:
                 self._before = (node.value, active)
