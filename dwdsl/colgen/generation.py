@@ -15,6 +15,7 @@ from dwdsl.colgen.lp_start import compact_lp
 from dwdsl.colgen.phase_one import phase_one
 from dwdsl.colgen.rounds import Pricing
 from dwdsl.colgen.stabilization.proximal import ProximalStart
+from dwdsl.colgen.stabilization.rough_solve import RoughSolve
 from dwdsl.colgen.stabilization.stabilization_plan import StabilizationPlan
 from dwdsl.colgen.stabilization.stabilizer import Stabilizer, StagedStabilizer
 from dwdsl.colgen.stabilization.volume import warm_duals
@@ -53,6 +54,7 @@ class ColumnGeneration:
         self.master = RestrictedMaster(space, settings.dense_simplex, settings.parallel_slacks)
         self.source = make_source(self.master) if make_source else ColumnSource(pricing)
         self.loop = Loop(self.master, self.source, pool, watch, settings)
+        self._rough = RoughSolve(self.master, pricing, watch)
         self._starts_from_lp, self._bundles = settings.lp_start, settings.bundle
         self._warm: tuple[Duals, float] | None = None  # and their bound, for the next solve
         self._restarts = self._restart_rounds = 0  # from a parent's duals; their iterations
@@ -129,6 +131,8 @@ class ColumnGeneration:
         # The first centre is the parent's duals, or else those of a two-stage start. The volume
         # algorithm runs if there are neither, or if restarts have been slow.
         start = start and start.on(master.rows)
+        if start and stop.may_be_rough and self._suits_rough(stop):
+            return self._rough.run(stop, start)
         rough = None if start else self._rough_duals(stop)
         is_cold = self._restarts_are_slow() if start else rough is None
         volume = self._volume_duals(stop, result, start) if is_cold else None
@@ -186,6 +190,11 @@ class ColumnGeneration:
         duals = source.end_start(rough.duals if rough.solution else None)
         plan.smooths &= source.allows_smoothing
         return duals
+
+    def _suits_rough(self, stop: StoppingRule) -> bool:
+        domain = self.master.domain
+        is_plain = not (self.source.is_partial or domain.cells or domain.enumerated)
+        return is_plain and stop.cutoff < math.inf and self.stabilization.allows_rough
 
     def _restarts_are_slow(self) -> bool:
         are_slow = self._restart_rounds > self.slow_restart * (self._restarts + 1)

@@ -22,6 +22,8 @@ class StoppingRule:
     on_iteration: Callable[[float], None] = lambda _: None  # gets the bound so far
     # It may stop once the LP's gap to the bound is this share of its gap to the cutoff.
     roughness: float = 0.0
+    may_be_rough: bool = False  # the solution is wanted only to find cuts
+    known: float = -math.inf  # a bound that the node has already
     # Gives the master robust cuts against a rough solution of the first duals' method, if it can.
     cut: Callable[[Solution, Duals], bool] = lambda *_: False
 
@@ -36,6 +38,7 @@ class Relaxation:
     certificate: Round | None = None  # the round with the best Lagrangian bound
     certified: float = -math.inf  # that bound; `bound` may be higher, from the volume algorithm
     unbounded: bool = False
+    is_rough: bool = False  # the solution meets the rows only roughly, and its value is a guess
 
     def certify(self, bound: float, round_: Round) -> None:
         """Keep the round if its Lagrangian bound is the best so far."""

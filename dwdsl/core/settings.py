@@ -37,6 +37,7 @@ class Settings:
     parallel_slacks: bool = True
     volume: bool = True
     proximal_start: bool = True
+    rough_solves: bool = True
     bundle: bool = True
     dual_aids: bool = True
     batching: bool = True

@@ -134,7 +134,9 @@ class DenseSimplex:
         """To save memory. From now on it serves only to make copies."""
         self._inverse = np.zeros((0, 0))
 
-    def probe_rows(self, rows: Ints, lower: Floats, upper: Floats, pivots: int) -> tuple[Floats, int]:
+    def probe_rows(
+        self, rows: Ints, lower: Floats, upper: Floats, pivots: int
+    ) -> tuple[Floats, int]:
         """The value after so many pivots with each of these limits in turn; and all the pivots."""
         twin, values = self.copy(), np.zeros(len(rows))
         run = twin._pivoting()

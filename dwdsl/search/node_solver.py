@@ -62,6 +62,7 @@ class NodeSolver:
         self._urgent_rules = plugins.urgent_rules
         self._heuristics = Schedule(context, plugins.heuristics)
         self._tightening = Tightening(context, plugins)
+        self._is_cutting = True  # rough solutions of the present node still yield cuts
         self.root = context.root
         self.farkas: Duals | None = None  # the proof, if the root's LP is infeasible
 
@@ -70,6 +71,7 @@ class NodeSolver:
         self._load(node)
         # The last columns of a long tail hardly change what is branched on.
         roughness = self.roughness if node.depth and self._context.space.has_long_columns else 0.0
+        self._is_cutting = True
         while True:
             relaxation = self._relax(node, roughness)
             if relaxation.unbounded:
@@ -90,9 +92,14 @@ class NodeSolver:
             self._heuristics.between_rounds(node, solution)
             if self._incumbent.prunes(node.bound):
                 return []
-            if urgent := _candidates(self._urgent_rules, node.domain, solution):
+            urgent_rules = () if relaxation.is_rough else self._urgent_rules
+            if urgent := _candidates(urgent_rules, node.domain, solution):
                 return [node.child(domain) for domain in urgent[0].children()]
             if self._tightening.step(node, relaxation):  # fixing, enumeration and cuts
+                continue
+            if relaxation.is_rough:
+                self._is_cutting = False
+                self._tightening.reopen()
                 continue
 
             candidates = _candidates(self._rules, node.domain, solution)
@@ -135,6 +142,8 @@ class NodeSolver:
             incumbent.round_up,
             on_iteration=on_iteration,
             roughness=roughness,
+            may_be_rough=self._is_cutting,
+            known=node.bound,
             cut=partial(self._tightening.cut_early, node),
         )
         try:

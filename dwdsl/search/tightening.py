@@ -55,7 +55,13 @@ class Tightening:
                 master.remove(~master.columns.elementary)  # lists hold no ng-paths
                 grown |= not solution.columns.elementary.all()
             master.enter(node.domain, node.cuts)
+        if relaxation.is_rough:
+            return cut
         return cut or grown or not node.domain.admits(solution.columns).all()
+
+    def reopen(self) -> None:
+        """After rough solutions have yielded no more, an exact one may."""
+        self._cutting.reopen()
 
     def _fix(self, node: Node, relaxation: Relaxation) -> None:
         settings, cutoff = self._settings, self._incumbent.cutoff_at(node)

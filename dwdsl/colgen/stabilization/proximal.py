@@ -27,6 +27,36 @@ _MOST_ROWS_WITH_CUTS = 320  # a cut on an inflow has an entry for a good share o
 _RUNAWAY = 100  # times the usual limit; such duals come of an infeasible master
 
 
+class ProximalRounds:
+    """Rounds of pricing that feed a proximal master."""
+
+    def __init__(
+        self, proximal: ProximalMaster, pricing: Pricing, watch: Stopwatch, stop: StoppingRule
+    ) -> None:
+        self._proximal, self._pricing, self._watch, self._stop = proximal, pricing, watch, stop
+        self._master, self._lagrangian = proximal.master, Lagrangian(pricing)
+        self.allowance = math.inf  # the work of an exact round
+
+    def value(self, round_: Round) -> float:
+        """The bound that its duals would prove if no column improved."""
+        return self._lagrangian.bound(self._master, round_, round_.duals.convexity)
+
+    def price(self, share: float, exact: bool, result: Relaxation) -> Round:
+        """At this share of the duals."""
+        master, pricing = self._master, self._pricing
+        duals = Duals(master.rows, share * self._proximal.duals.values)
+        thresholds = duals.convexity - tolerances.REDUCED_COST * self._proximal.usual
+        limits = min(master.rows.size, _MOST_COLUMNS), self.allowance if exact else math.inf
+        with self._watch.phase("pricing"), pricing.limited(*limits):
+            round_ = pricing.price(master.domain, duals, master.cost, thresholds, exact)
+        result.certify(self._lagrangian.bound(master, round_, round_.proven), round_)
+        with self._watch.phase("master"):
+            self._proximal.add(round_.columns)
+        self._stop.on_iteration(result.bound)
+        pricing.pause()
+        return round_
+
+
 class ProximalStart:
     first_stride, last_stride = 0.25, 0.06
     # After so many rounds that gain less than this share of the value, it prices exactly. The
@@ -40,9 +70,10 @@ class ProximalStart:
         self, master: RestrictedMaster, pricing: Pricing, watch: Stopwatch, stop: StoppingRule
     ) -> None:
         self._master, self._pricing, self._watch, self._stop = master, pricing, watch, stop
-        self._proximal, self._lagrangian = ProximalMaster(master), Lagrangian(pricing)
-        self._allowance = 5.0 * self.slow  # the work of an exact round
-        self._is_hard = False  # such a round has run out of it
+        self._proximal = ProximalMaster(master)
+        self._rounds = ProximalRounds(self._proximal, pricing, watch, stop)
+        self._rounds.allowance = 5.0 * self.slow
+        self._is_hard = False  # an exact round has run out of it
         self._cut_at = -math.inf  # the value at the last round of cuts
 
     def run(self, result: Relaxation) -> Duals | None:
@@ -51,14 +82,15 @@ class ProximalStart:
         if not proximal.usual > 0:
             return None
         stride, best, idle, begin = self.first_stride, -math.inf, 0, self._pricing.work
+        widest = _RUNAWAY * wide_width(master.space)
         for _ in range(_MOST_ROUNDS):
             with self._watch.phase("master"):
                 proximal.step(stride)
             stats.iterations += 1
-            if proximal.sizes.max() > _RUNAWAY * wide_width(master.space):
+            if proximal.sizes.max() > widest:
                 return None
-            round_ = self._price(1.0, False, result)
-            value = self._lagrangian.bound(master, round_, proximal.duals.convexity)
+            round_ = self._rounds.price(1.0, False, result)
+            value = self._rounds.value(round_)
             factor = shrinking_factor(round_, master.cost)
             idle = 0 if factor * value > best + self.gain * abs(value) else idle + 1
             best = max(best, factor * value)
@@ -78,7 +110,7 @@ class ProximalStart:
                 break
             factor = self._prove(factor, value, result)
         with self._watch.phase("master"):
-            stats.columns += master.add(proximal.keep(3))
+            stats.columns += proximal.hand_back(3)
         return proximal.duals
 
     def _cut(self, value: float) -> bool:
@@ -100,9 +132,9 @@ class ProximalStart:
             share = factor - 0.3 * min(1 - factor, 0.03) - 0.001
             if self._is_hard and value > 0:  # smaller duals leave fewer labels
                 share = (share + max(result.bound, 0) / value) / 2
-            round_ = self._price(share, True, result)
+            round_ = self._rounds.price(share, True, result)
             if not round_.exact:
-                self._allowance *= 2 if self._is_hard else 1
+                self._rounds.allowance *= 2 if self._is_hard else 1
                 self._is_hard = True
             elif len(round_.columns):
                 factor = min(share * shrinking_factor(round_, self._master.cost), factor)
@@ -110,18 +142,3 @@ class ProximalStart:
             if not (is_slow and self._may_rise(result, factor * value)) or not len(round_.columns):
                 break
         return factor
-
-    def _price(self, share: float, exact: bool, result: Relaxation) -> Round:
-        """At this share of the duals."""
-        master, pricing = self._master, self._pricing
-        duals = Duals(master.rows, share * self._proximal.duals.values)
-        thresholds = duals.convexity - tolerances.REDUCED_COST * self._proximal.usual
-        limits = min(master.rows.size, _MOST_COLUMNS), self._allowance if exact else math.inf
-        with self._watch.phase("pricing"), pricing.limited(*limits):
-            round_ = pricing.price(master.domain, duals, master.cost, thresholds, exact)
-        result.certify(self._lagrangian.bound(master, round_, round_.proven), round_)
-        with self._watch.phase("master"):
-            self._proximal.add(round_.columns)
-        self._stop.on_iteration(result.bound)
-        pricing.pause()
-        return round_

@@ -66,6 +66,7 @@ class StabilizationPlan:
         # The master of a plain LP is hardly degenerate, and needs few rounds from any start.
         self.tries_volume = steadies and settings.volume and bool(space.integer.any())
         self._may_be_proximal = self.is_auto and settings.proximal_start
+        self.allows_rough = self.is_auto and settings.rough_solves and _has_plain_routes(space)
         self.used_proximal = False
         self.penalises = self.penalises_restarts = "box" in self._names or bool(boxes)
         self.wide = wide_width(space)

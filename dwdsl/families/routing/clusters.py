@@ -22,7 +22,9 @@ def cluster_flows(customers: Customers) -> tuple[Sparse, Sparse]:
     n, flows, size = len(customers), customers.flows, customers.space.size
     if flows is None or not 2 < n <= _MOST_CUSTOMERS:
         return Sparse.empty(0, size), Sparse.empty(0, size)
-    cost = least(flows.tail * (n + 1) + flows.head, customers.space.cost[flows.variable], (n + 1) ** 2)
+    cost = least(
+        flows.tail * (n + 1) + flows.head, customers.space.cost[flows.variable], (n + 1) ** 2
+    )
     cost = cost.reshape(n + 1, n + 1)[:n, :n]
     parent, length = _spanning_tree(np.minimum(cost, cost.T))
     known, entering, between = np.append(length[np.isfinite(length)], 0), [], []
@@ -40,7 +42,11 @@ def cluster_flows(customers: Customers) -> tuple[Sparse, Sparse]:
 def _spanning_tree(cost: Floats) -> tuple[Ints, Floats]:
     """By Prim's method: each node's parent, and the cost to it. A root's is infinite."""
     count = len(cost)
-    parent, length, is_left = np.zeros(count, np.int64), np.full(count, np.inf), np.ones(count, bool)
+    parent, length, is_left = (
+        np.zeros(count, np.int64),
+        np.full(count, np.inf),
+        np.ones(count, bool),
+    )
     for _ in range(count):
         left = np.flatnonzero(is_left)
         node = left[np.argmin(length[left])]

@@ -116,7 +116,10 @@ class EdgeLp:
         sets = np.column_stack((sets, np.zeros(len(sets), bool)))
         entries = np.column_stack((2 * np.clip(1, lower, upper), self._crossing(sets, self._held)))
         self._lp.add_rows(2 * lower, 2 * upper, Sparse.from_dense(entries))
-        self.sets, self.limits = np.vstack((self.sets, sets)), np.hstack((self.limits, [lower, upper]))
+        self.sets, self.limits = (
+            np.vstack((self.sets, sets)),
+            np.hstack((self.limits, [lower, upper])),
+        )
         self.is_cut = np.append(self.is_cut, np.full(len(sets), are_cuts))
 
     def drop_idle_cuts(self) -> None:
@@ -124,7 +127,10 @@ class EdgeLp:
         n, idle = self.edges.size, self.is_cut & self._lp.slack_rows()[self.edges.size :]
         self._lp.delete_rows(n + np.flatnonzero(idle))
         self.sets, self.limits = self.sets[~idle], self.limits[:, ~idle]
-        self.is_cut, self.duals = self.is_cut[~idle], np.delete(self.duals, n + np.flatnonzero(idle))
+        self.is_cut, self.duals = (
+            self.is_cut[~idle],
+            np.delete(self.duals, n + np.flatnonzero(idle)),
+        )
 
     def fix(self, cutoff: float) -> None:
         """After a solve: forget the edges that no solution below the cutoff has."""

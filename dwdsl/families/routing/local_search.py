@@ -67,7 +67,9 @@ class LocalSearch:
     def _is_reversible(self) -> bool:
         exists = np.isfinite(self._tables.cost)
         inner = self._tables.cost[:, :-1, :-1]
-        return bool((exists == exists.swapaxes(1, 2)).all()) and np.allclose(inner, inner.swapaxes(1, 2))
+        return bool((exists == exists.swapaxes(1, 2)).all()) and np.allclose(
+            inner, inner.swapaxes(1, 2)
+        )
 
     def run(
         self,

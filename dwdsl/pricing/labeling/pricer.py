@@ -186,7 +186,9 @@ class LabelingPricer:
                 lowest = min(through.min(initial=np.inf), task.threshold)
                 for width, part in _PILOTS if task.threshold < math.inf else _PILOTS[-1:]:
                     meter.limit(meter.work + part * (request.max_work - meter.work))
-                    threshold = lowest + width * (task.threshold - lowest) if width < 1 else task.threshold
+                    threshold = (
+                        lowest + width * (task.threshold - lowest) if width < 1 else task.threshold
+                    )
                     listed = Enumeration(meter).run(
                         runner.search,
                         np.where(through < threshold, costs, np.inf),

@@ -23,12 +23,13 @@ class CutRounds:
 
     def __init__(self, separators: Sequence[Separator], budget: Budget) -> None:
         self._separators, self._budget = separators, budget
-        self._stage = 0
+        self._stage, self._is_rolled_back = 0, False
         # The node's value and cuts before the last round.
         self._before: tuple[float, tuple[Row, ...]] | None = None
 
     def begin(self, node: Node) -> None:
         self._stage, self._before = (0 if node.depth == 0 else len(self.stages) - 1), None
+        self._is_rolled_back = False
 
     def separate(self, node: Node, solution: Solution, gap: float, rank1: bool) -> bool:
         """Replace the node's idle cuts by violated ones, or say that it is time to branch."""
@@ -62,11 +63,15 @@ class CutRounds:
             node.cuts = (*_active_cuts(node, duals), *new)
         return bool(new)
 
+    def reopen(self) -> None:
+        if not self._is_rolled_back:
+            self._stage = len(self.stages) - 1
+
     def roll_back(self, node: Node) -> None:
         """Undo the last round, and stop."""
         if self._before is not None:
             node.cuts = self._before[1]
-        self._stage, self._before = len(self.stages), None
+        self._stage, self._before, self._is_rolled_back = len(self.stages), None, True
 
 
 def _active_cuts(node: Node, duals: Duals) -> tuple[Row, ...]:
