@@ -35,12 +35,13 @@ class Fixing:
     steps_per_point = 200  # of the search that lists those
     # Listing paths may take so many pivots, and the work of so many rounds of exact pricing.
     path_pivots, path_rounds = 2000, 5
-    share, most_pivots = 0.2, 30_000
+    share, most_pivots = 0.2, 30_000  # or this share of all work so far, up to so many pivots
+    early_share = 0.3  # of these limits
 
     def __init__(self, context: Context, by_visits: bool) -> None:
         self._pricing, self._incumbent = context.generation.pricing, context.incumbent
         self._settings, self._by_visits = context.settings, by_visits
-        self._context = context
+        self._generation = context.generation
         self._space = space = context.space
         self._fixable = np.where(space.on_path, space.binary, space.integer)
         # Enumeration may keep one path for each set of visits. Ties must break alike at every
@@ -50,27 +51,39 @@ class Fixing:
         usual = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
         self._strict_cost = space.cost + tolerances.PRECISION * (sizes + usual) * noise
 
-    def fix(self, domain: Domain, relaxation: Relaxation, cutoff: float) -> Domain:
-        """Fix to 0 a variable that no useful point has, and to at least 1 one that all have."""
+    def fix(
+        self, domain: Domain, relaxation: Relaxation, cutoff: float, enumerates: bool = False
+    ) -> Domain:
+        """Fix to 0 a variable that no useful point has, and to at least 1 one that all have.
+
+        With `enumerates`, also list the useful points of those classes that have few enough.
+        """
         thresholds, round_ = self._thresholds(domain, relaxation, cutoff), relaxation.certificate
         if round_ is None or not np.isfinite(thresholds).any():
             return domain
-        space, budget = self._space, self._pricing.budget
+        space, budget, lists = self._space, self._pricing.budget, []
         unused = np.full(space.size, -math.inf)
         if not domain.enumerated and (batch := self._pricing.batch(domain)):
             used, unused = batch.least_costs(round_.reduced, budget)
         else:
-            domain, used = self._least_costs(domain, round_, thresholds)
+            requests = list(self._requests(domain, round_, thresholds))
+            domain, used = self._least_costs(domain, round_, thresholds, requests)
+            # The same requests, so that labeling can go on from the labels that it has just made.
+            lists += self._list_paths(requests, relaxation.is_rough) if enumerates else ()
         limit = np.append(thresholds, math.inf)[space.owner]
         free = self._fixable & (domain.lower == 0) & (domain.upper > 0) & np.isfinite(limit)
         if (useless := free & (used >= limit)).any():
             domain = domain.with_bounds(np.flatnonzero(useless), upper=0)
         if (needed := free & (unused >= limit)).any():
             domain = domain.with_bounds(np.flatnonzero(needed), lower=1)
-        return domain
+        if enumerates and not (lists or space.on_path.any()):
+            requests = list(self._requests(domain, round_, thresholds))
+            if requests and len(requests) == len(domain.subproblems):
+                lists += self._list_points(requests)
+        return replace(domain, enumerated=(*domain.enumerated, *lists)) if lists else domain
 
     def _least_costs(
-        self, domain: Domain, round_: Round, thresholds: Floats
+        self, domain: Domain, round_: Round, thresholds: Floats, requests: list[tuple[int, Request]]
     ) -> tuple[Domain, Floats]:
         """For each variable, a bound on the cost of a point that has it.
 
@@ -78,7 +91,7 @@ class Fixing:
         """
         pricing, space = self._pricing, self._space
         least, bucket_arcs, lists = np.full(space.size, -math.inf), dict(domain.bucket_arcs), []
-        for k, request in self._requests(domain, round_, thresholds):
+        for k, request in requests:
             pricer, part = pricing.pricers[k], space.part(k)
             if isinstance(pricer, protocol.EliminatesBucketArcs) and self._settings.bucket_arcs:
                 least[part], bucket_arcs[k] = pricer.eliminate(request, pricing.budget)
@@ -92,24 +105,16 @@ class Fixing:
             domain = replace(domain, bucket_arcs=bucket_arcs, enumerated=tuple(lists))
         return domain, least
 
-    def enumerate(self, domain: Domain, relaxation: Relaxation, cutoff: float) -> Domain:
-        """List the useful points of those classes that have few enough."""
-        thresholds, round_ = self._thresholds(domain, relaxation, cutoff), relaxation.certificate
-        requests = list(self._requests(domain, round_, thresholds)) if round_ else []
-        lists = list(self._list_paths(requests))
-        if requests and len(requests) == len(domain.subproblems) and not lists:
-            lists += self._list_points(requests)
-        return replace(domain, enumerated=(*domain.enumerated, *lists)) if lists else domain
-
-    def _list_paths(self, requests: list[tuple[int, Request]]) -> Iterator[Enumerated]:
-        """One class after another, until one has too many."""
+    def _list_paths(self, requests: list[tuple[int, Request]], early: bool) -> Iterator[Enumerated]:
+        """One class after another, until one has too many. `early` is while cuts still gain much."""
         pricing, space = self._pricing, self._space
         pivots = self.path_pivots + self.path_rounds * pricing.exact_work
-        pivots = max(pivots, min(self.share * self._context.generation.work, self.most_pivots))
+        pivots = max(pivots, min(self.share * self._generation.work, self.most_pivots))
+        part = self.early_share if early else 1
         for k, request in requests:
             if isinstance(pricer := pricing.pricers[k], protocol.EnumeratesPaths):
-                request = replace(request, max_work=protocol.STEPS_PER_PIVOT * pivots)
-                limits = self._by_visits, self.most_paths, pricing.budget
+                request = replace(request, max_work=protocol.STEPS_PER_PIVOT * part * pivots)
+                limits = self._by_visits, int(part * self.most_paths), pricing.budget
                 paths = pricer.enumerate(request, self._strict_cost[space.part(k)], *limits)
                 if paths is None:
                     return

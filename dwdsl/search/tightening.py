@@ -20,6 +20,7 @@ from dwdsl.search.plugins import Context, Plugins
 
 class Tightening:
     refix = 0.9  # fixing runs again when the node's gap has shrunk to this share
+    refix_rough = 0.7
     retry = 0.75  # and enumeration, once it has failed, at this share of that gap
     too_slow = 40_000  # pivots; exact pricing beyond it has its last rank-1 cuts rolled back
     affordable = 10_000  # and beyond these it gets no new ones
@@ -33,6 +34,7 @@ class Tightening:
         self._fixing = Fixing(context, plugins.by_visits)
         self._cutting = CutRounds(plugins.separators, context.budget)
         self._fixed_at = self._enumeration_failed_at = math.inf  # gaps: of this node, of any
+        self._failed_before = math.inf  # the same, leaving out the brief attempts at rough duals
 
     def begin(self, node: Node) -> None:
         self._fixed_at = math.inf
@@ -48,7 +50,7 @@ class Tightening:
         with self._watch.phase("fixing"):
             self._fix(node, relaxation)
         with self._watch.phase("cuts"):
-            cut = self._cut(node, solution)
+            cut = self._cut(node, solution, relaxation.is_rough)
             grown = self._settings.dynamic_ng and self.forbid_cycles(solution.columns)
         with self._watch.phase("master"):
             if len(node.domain.enumerated) > len(master.domain.enumerated):
@@ -62,24 +64,26 @@ class Tightening:
     def reopen(self) -> None:
         """After rough solutions have yielded no more, an exact one may."""
         self._cutting.reopen()
+        self._enumeration_failed_at = self._failed_before
 
     def _fix(self, node: Node, relaxation: Relaxation) -> None:
         settings, cutoff = self._settings, self._incumbent.cutoff_at(node)
         gap = cutoff - relaxation.certified
-        if not settings.fixing or not gap < self.refix * self._fixed_at:
+        refix = self.refix_rough if relaxation.is_rough else self.refix
+        if not settings.fixing or not gap < refix * self._fixed_at:
             return
         self._fixed_at = gap
-        node.domain = self._fixing.fix(node.domain, relaxation, cutoff)
-        if settings.enumeration and gap < self.retry * self._enumeration_failed_at:
-            node.domain = self._fixing.enumerate(node.domain, relaxation, cutoff)
-            if not node.domain.enumerated:
-                self._enumeration_failed_at = gap
+        enumerates = settings.enumeration and gap < self.retry * self._enumeration_failed_at
+        node.domain = self._fixing.fix(node.domain, relaxation, cutoff, enumerates)
+        if enumerates and not node.domain.enumerated:
+            self._enumeration_failed_at = gap
+            self._failed_before = self._failed_before if relaxation.is_rough else gap
 
-    def _cut(self, node: Node, solution: Solution) -> bool:
+    def _cut(self, node: Node, solution: Solution, is_rough: bool) -> bool:
         gap = min(self._incumbent.cutoff_at(node) - node.value, self.widest_gap * abs(node.value))
         is_cheap = bool(node.domain.enumerated) or self._pricing.exact_work < self.affordable
         rank1 = is_cheap and not node.domain.cells
-        if not self._cutting.separate(node, solution, gap, rank1):
+        if not self._cutting.separate(node, solution, gap, rank1, is_rough):
             return False
         if any(isinstance(cut, Rank1Row) for cut in node.cuts):
             self._pricing.max_work = self.too_slow * STEPS_PER_PIVOT

@@ -25,6 +25,7 @@ class RouteHeuristic(PrimalHeuristic):
     heats = (0.2, 0.5, 0.1, 1.0)  # the annealing's first temperatures, for runs from an LP in turn
     pulls = (0.4, 1.0, 0.6)  # of an LP's arcs, in turn
     longer_from, longest = 10_000, 5  # runs grow with our tree's work from this on, by this factor
+    usual_gap, most_factor = 0.003, 3
     wide_gap = 0.02  # above it, runs from the best solution go on after the root's first LP
 
     def __init__(
@@ -46,6 +47,20 @@ class RouteHeuristic(PrimalHeuristic):
             if self._fleet and self.best:
                 self._fleet.lone_route(root, self._customers, self.best, generation.master.rows)
             generation.enter(root.domain, root.cuts, columns)
+
+    def is_due(self, node: Node) -> bool:
+        """After the first LP, its share grows with the gap, which is then mostly the solution's."""
+        value, lower = self.context.incumbent.value, self.context.root.value
+        if self._runs and 0 < abs(value) < math.inf:
+            factor = (value - lower) / abs(value) / self.usual_gap
+            self.share = type(self).share * min(
+                max(factor, 0.3), self.most_factor if self._is_long else 1
+            )
+        return super().is_due(node)
+
+    @property
+    def _is_long(self) -> bool:
+        return self.context.generation.work > 2 * self.longer_from
 
     def run(self, node: Node, solution: Solution) -> None:
         start = solution.columns[np.argsort(-solution.weights, kind="stable")]

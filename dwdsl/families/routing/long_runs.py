@@ -28,7 +28,7 @@ class LongRuns(PrimalHeuristic):
     ) -> None:
         super().__init__(context)
         # With more customers a proof is less likely, and a good solution is further off.
-        self.share = min(0.8 * max(len(customers) / 150, 1) ** 2, 6)
+        self.share = min(0.8 * max(len(customers) / 150, 0.5) ** 2, 6)
         self.work = self.share * self.delay
         self._customers, self._first, self._short = customers, search, short
         self._best: Solution | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -28,6 +28,14 @@ _SALVAGE = 1.25  # the factor on a call's work that lets it join the labels whic
 # compares labels on so little that it can afford to be wide.
 _FIRST, _SECOND, _WIDE = (8, 2), (16, 8), (16, 32)
 _LAST = (0, 256)  # on all arcs, and only before a slow exact pass
+
+
+@dataclass(frozen=True, eq=False)
+class WholeRun:
+    costs: Floats
+    rules: Rules
+    dropped: list[int]  # the resources that it left out
+    through: Floats  # for each arc, a bound on the cost of a path through it; infinite if too high
 
 
 class Passes:
@@ -216,8 +224,7 @@ class Passes:
         if prepared.paired or prepared.has_rates or len(prepared.feeds):
             meter.limit(min(meter.max_work, _FIXING_WORTH * max(self._longest_exact, 10 * _CHEAP)))
 
-    def through(self, task: LabelingTask, request: Request) -> Floats:
-        """For each arc, a lower bound on the cost of a path through it, or infinity if too high."""
+    def whole(self, task: LabelingTask, request: Request) -> WholeRun:
         runner = self._runner
         if request.elementary:
             self._strict_memory.include(self.ng_memory)
@@ -228,7 +235,7 @@ class Passes:
             visits = runner.prepared.visits
             memory, task = Memories(visits, visits.node_sets), replace(task, cuts=None)
         while True:
-            _, rules = runner.run(task, runner.rules(task, memory), whole=True, tighter=True)
+            costs, rules = runner.run(task, runner.rules(task, memory), whole=True, tighter=True)
             through = runner.search.costs_through()
             arcs = np.flatnonzero(through < task.threshold)
             if not request.elementary or not self._tighten(
@@ -237,4 +244,4 @@ class Passes:
                 break
         if rules.symmetric:  # rounding must not remove an arc and leave its reverse
             through = np.minimum(through, through[task.subgraph.mirror])
-        return through
+        return WholeRun(costs, rules, runner.dropped(), through)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -14,23 +14,19 @@ from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ints, starts
 from dwdsl.core.budget import Budget
 from dwdsl.core.mip import Mip
 from dwdsl.core.settings import LabelingSettings
-from dwdsl.kernels.labeling.path_enumeration import Enumeration
 from dwdsl.kernels.labeling.walks import Walk
 from dwdsl.kernels.work_meter import OutOfWork
 from dwdsl.pricing.labeling.cut_tables import CutTables
 from dwdsl.pricing.labeling.harvest import Harvest
+from dwdsl.pricing.labeling.listing import list_paths
 from dwdsl.pricing.labeling.memories import Memories
-from dwdsl.pricing.labeling.passes import Passes
+from dwdsl.pricing.labeling.passes import Passes, WholeRun
 from dwdsl.pricing.labeling.prepared import Prepared
 from dwdsl.pricing.labeling.runs import LabelingTask, Runner
 from dwdsl.pricing.labeling.subgraph import BucketArcs, Subgraph
 from dwdsl.pricing.protocol import Column, Paths, Priced, Rank1Cut, Request, Restrictions
 from dwdsl.structure.network import CONSUMPTION, LOWER, UPPER, Network
 
-_LABELS_PER_PATH, _SPARE_LABELS = 20, 100_000  # enumeration gives up beyond these
-# The paths multiply with the threshold. So enumeration first goes these shares of the way to it,
-# with these shares of its limits, and most attempts in vain end early.
-_PILOTS, _FEW = ((0.25, 0.02), (0.5, 0.12), (1, 1)), 1000
 _MOST_NODES_BY_ARC = 250  # memories on arcs grow with the cube of the nodes
 _BYTES_KEPT = 1 << 27  # larger arenas are freed after the call
 
@@ -52,6 +48,7 @@ class LabelingPricer:
         self._runner = Runner(prepared, self.settings, spare)
         self._cuts = CutTables(prepared)
         self._subgraphs: list[Subgraph] = []
+        self._eliminated: tuple[Request, Search, WholeRun] | None = None  # in the last call
 
         # A node's ng-neighbours are the cheapest, or if all cost the same, by a resource.
         lengths = network.arc_points.dot(mip.cost)
@@ -114,7 +111,7 @@ class LabelingPricer:
     def least_costs(self, request: Request, budget: Budget) -> Floats:
         with self._call(request, budget) as task:
             try:
-                return self._by_variable(task, self._passes.through(task, request), request)
+                return self._by_variable(task, self._passes.whole(task, request).through, request)
             except OutOfWork:
                 return np.full(self.mip.num_variables, -np.inf)
 
@@ -124,13 +121,15 @@ class LabelingPricer:
             steps = task.subgraph.steps[self._prepared.main]
             self._passes.ration_fixing()
             try:
-                through = self._passes.through(task, request)
+                through = (whole := self._passes.whole(task, request)).through
                 # An elementary path stays within the range of the relaxed ones that dominate it.
                 lower = np.maximum(steps[:, LOWER], search.earliest_values(False))
                 # Backward values are negated, so this is the latest value past the arc.
                 latest = steps[:, CONSUMPTION] - search.earliest_values(True)
             except OutOfWork:
                 return np.full(self.mip.num_variables, -np.inf), request.restrictions.bucket_arcs
+            if request.exact and not request.elementary:
+                self._eliminated = request, search, whole
             upper = np.minimum(steps[:, UPPER], latest)
             if self._prepared.main in self._prepared.feeds.resources:
                 upper = steps[:, UPPER]  # a feed can limit the value before an arc, and not past it
@@ -172,42 +171,14 @@ class LabelingPricer:
     ) -> Paths | None:
         if self._prepared.stray_cycles:
             return None  # the paths are not all of the points
-        runner, priced, checks = self._runner, self._prepared.costs, self.network.checks
+        last = self._eliminated
         with self._call(request, budget) as task:
-            subgraph = task.subgraph
             try:
-                costs, rules = runner.run(
-                    task, runner.rules(task, self._passes.ng_memory), whole=True
-                )
-                through, meter = runner.search.costs_through(), runner.search.meter
-                every = np.full_like(rules.memory, 2**64 - 1)
-                carried = ints([*rules.resources, *runner.dropped()])
-                elementary = replace(rules, resources=carried, memory=every, arc_memory=None)
-                lowest = min(through.min(initial=np.inf), task.threshold)
-                for width, part in _PILOTS if task.threshold < math.inf else _PILOTS[-1:]:
-                    meter.limit(meter.work + part * (request.max_work - meter.work))
-                    threshold = (
-                        lowest + width * (task.threshold - lowest) if width < 1 else task.threshold
-                    )
-                    listed = Enumeration(meter).run(
-                        runner.search,
-                        np.where(through < threshold, costs, np.inf),
-                        subgraph.points.dot(true_cost),
-                        priced.rates(subgraph.arcs, true_cost, rules).table if priced else None,
-                        elementary,
-                        by_visits and not checks,  # a path must pass before it may dominate
-                        threshold,
-                        max_paths if width == 1 else int(part * max_paths) + _FEW,
-                        _LABELS_PER_PATH * max_paths + _SPARE_LABELS,
-                    )
-                    if listed is None:
-                        break
-                if listed is None:
-                    return None
-                start, arcs, cost = listed[0], subgraph.arcs[listed[1]], listed[2]
-                paths = Paths(start, arcs, self.network.labelled_points(start, arcs), cost)
-                by_cost = true_cost if by_visits else None
-                return runner.checker.passing(paths, task.threshold, by_cost, runner.search.meter)
+                if last and last[1] is self._runner.search and _is_same(last[0], request):
+                    whole = last[2]  # the kernel still holds its labels
+                else:
+                    whole = self._passes.whole(task, replace(request, elementary=False, exact=True))
+                return list_paths(self._runner, task, whole, true_cost, by_visits, max_paths)
             except OutOfWork:
                 return None
 
@@ -249,6 +220,7 @@ class LabelingPricer:
         cuts = self._cuts.states(subgraph, request.cuts, floats(request.penalties))
         meter = self._runner.search.meter
         self._runner.next_call(request.exact)
+        self._eliminated = None
         meter.start(budget, request.max_work)
         try:
             costs = subgraph.points.dot(request.cost)
@@ -265,6 +237,12 @@ class LabelingPricer:
                 return subgraph
         self._subgraphs = [Subgraph(self._prepared, self.mip, restrictions), *self._subgraphs[:2]]
         return self._subgraphs[0]
+
+
+def _is_same(one: Request, other: Request) -> bool:
+    """But for the limit on work. Fixing passes the very same objects."""
+    names = (each.name for each in fields(Request) if each.name != "max_work")
+    return all(getattr(one, name) is getattr(other, name) for name in names)
 
 
 def flattened(columns: Sequence[Column]) -> tuple[Ints, Ints]:

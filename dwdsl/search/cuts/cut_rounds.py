@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from dwdsl.core import tolerances
 from dwdsl.core.budget import Budget
@@ -19,6 +22,7 @@ class CutRounds:
     # Below the root only the last stage is run.
     stages = (0, 3, 5, 5)
     tailing_off = 0.02  # a round that closes less than this share of the gap ends its stage
+    slight = 0.02  # rough duals are spread thin, so the cuts with this share of them are idle too
     most_cuts = 400  # active at a node; more make the LP too slow
 
     def __init__(self, separators: Sequence[Separator], budget: Budget) -> None:
@@ -31,7 +35,9 @@ class CutRounds:
         self._stage, self._before = (0 if node.depth == 0 else len(self.stages) - 1), None
         self._is_rolled_back = False
 
-    def separate(self, node: Node, solution: Solution, gap: float, rank1: bool) -> bool:
+    def separate(
+        self, node: Node, solution: Solution, gap: float, rank1: bool, is_rough: bool
+    ) -> bool:
         """Replace the node's idle cuts by violated ones, or say that it is time to branch."""
         if not (separators := [each for each in self._separators if each.applies(node.domain)]):
             return False
@@ -39,7 +45,7 @@ class CutRounds:
             self._stage += 1
         self._before = None
         assert node.duals is not None
-        active = _active_cuts(node, node.duals)
+        active = _active_cuts(node, node.duals, self.slight if is_rough else 0)
         while self._stage < len(self.stages) and len(active) < self.most_cuts:
             rows = self.stages[self._stage] if rank1 else 0
             lean = replace(node, cuts=active) if node.domain.is_enumerated else node
@@ -74,7 +80,8 @@ class CutRounds:
         self._stage, self._before, self._is_rolled_back = len(self.stages), None, True
 
 
-def _active_cuts(node: Node, duals: Duals) -> tuple[Row, ...]:
-    rows = duals.rows
-    prices = dict(zip(rows.added, duals.values[rows.first_added :].tolist()))
-    return tuple(cut for cut in node.cuts if abs(prices.get(cut, 1.0)) > tolerances.ZERO)
+def _active_cuts(node: Node, duals: Duals, slight: float = 0) -> tuple[Row, ...]:
+    known = dict(zip(duals.rows.added, np.abs(duals.values[duals.rows.first_added :]).tolist()))
+    prices = np.sort([known[cut] for cut in node.cuts if cut in known])
+    least = prices[np.cumsum(prices) < slight * prices.sum()].max(initial=tolerances.ZERO)
+    return tuple(cut for cut in node.cuts if known.get(cut, math.inf) > least)
