@@ -42,6 +42,7 @@ class Fixing:
         self._pricing, self._incumbent = context.generation.pricing, context.incumbent
         self._settings, self._by_visits = context.settings, by_visits
         self._generation = context.generation
+        self.work = 0.0  # of labeling, in pivots
         self._space = space = context.space
         self._fixable = np.where(space.on_path, space.binary, space.integer)
         # Enumeration may keep one path for each set of visits. Ties must break alike at every
@@ -95,6 +96,7 @@ class Fixing:
             pricer, part = pricing.pricers[k], space.part(k)
             if isinstance(pricer, protocol.EliminatesBucketArcs) and self._settings.bucket_arcs:
                 least[part], bucket_arcs[k] = pricer.eliminate(request, pricing.budget)
+                self.work += pricer.work / protocol.STEPS_PER_PIVOT
             elif isinstance(pricer, protocol.PricesVariables):
                 least[part] = pricer.least_costs(request, pricing.budget)
         for points in domain.enumerated:

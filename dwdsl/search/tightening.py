@@ -21,6 +21,8 @@ from dwdsl.search.plugins import Context, Plugins
 class Tightening:
     refix = 0.9  # fixing runs again when the node's gap has shrunk to this share
     refix_rough = 0.7
+    # Beyond its share of the work, fixing waits for a far smaller gap than its last dear run had.
+    share, dear, far_smaller = 0.1, 5000, 0.4
     retry = 0.75  # and enumeration, once it has failed, at this share of that gap
     too_slow = 40_000  # pivots; exact pricing beyond it has its last rank-1 cuts rolled back
     affordable = 10_000  # and beyond these it gets no new ones
@@ -34,6 +36,7 @@ class Tightening:
         self._fixing = Fixing(context, plugins.by_visits)
         self._cutting = CutRounds(plugins.separators, context.budget)
         self._fixed_at = self._enumeration_failed_at = math.inf  # gaps: of this node, of any
+        self._dear_at = math.inf
         self._failed_before = math.inf  # the same, leaving out the brief attempts at rough duals
 
     def begin(self, node: Node) -> None:
@@ -72,12 +75,21 @@ class Tightening:
         refix = self.refix_rough if relaxation.is_rough else self.refix
         if not settings.fixing or not gap < refix * self._fixed_at:
             return
+        if gap > self.far_smaller * self._dear_at and self._is_overspent:
+            return
         self._fixed_at = gap
         enumerates = settings.enumeration and gap < self.retry * self._enumeration_failed_at
+        work = self._fixing.work
         node.domain = self._fixing.fix(node.domain, relaxation, cutoff, enumerates)
+        if self._fixing.work - work > self.dear:
+            self._dear_at = gap
         if enumerates and not node.domain.enumerated:
             self._enumeration_failed_at = gap
             self._failed_before = self._failed_before if relaxation.is_rough else gap
+
+    @property
+    def _is_overspent(self) -> bool:
+        return self._fixing.work > self.share * (self._master.work + self._pricing.work)
 
     def _cut(self, node: Node, solution: Solution, is_rough: bool) -> bool:
         gap = min(self._incumbent.cutoff_at(node) - node.value, self.widest_gap * abs(node.value))

@@ -114,7 +114,7 @@ class BranchAndCut(PrimalHeuristic):
         self.context.generation.master.enter(root.domain, root.cuts)
 
     def is_due(self, node: Node) -> bool:
-        leads = self.context.outside_bound >= node.bound
+        leads = self.context.outside_bound >= max(node.bound, node.value)
         self.share = self._leading_share * (1 if leads else self.behind)
         return bool(self._plunge or self._heap) and super().is_due(node)
 

@@ -63,6 +63,12 @@ class RouteHeuristic(PrimalHeuristic):
         return self.context.generation.work > 2 * self.longer_from
 
     def run(self, node: Node, solution: Solution) -> None:
+        self._one_run(solution)
+        while self._is_long and self.is_due(node):
+            self.context.generation.pricing.pause()
+            self._one_run(solution)
+
+    def _one_run(self, solution: Solution) -> None:
         start = solution.columns[np.argsort(-solution.weights, kind="stable")]
         routes = self._fleet.routes(solution) if self._fleet else None
         most = math.inf if routes is None else math.ceil(routes - tolerances.INTEGRALITY)

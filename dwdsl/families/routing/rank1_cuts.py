@@ -25,7 +25,9 @@ Memory = Literal["arcs", "nodes", "full"]
 class Rank1Cuts(Separator):
     """Memories are worked out on places: the customers, any other inner node, and the two ends."""
 
-    cheap = 2500  # pivots; while exact pricing takes fewer, a cut remembers nodes, not just arcs
+    # A cut remembers nodes, not just arcs, while exact pricing takes fewer pivots than this. On a
+    # sparse graph the two differ less, so it may take more.
+    cheap, sparsest = 350, 0.14
 
     def __init__(self, customers: Customers, pricing: Pricing | None = None) -> None:
         self._customers, self._pricing = customers, pricing
@@ -53,7 +55,9 @@ class Rank1Cuts(Separator):
             present = (*node.cuts, *lifted)
             new = self.violated(solution, present, budget, CUTS_PER_ROUND, max_rows, "full")
             return lifted + new
-        is_cheap = self._pricing is not None and self._pricing.exact_work < self.cheap
+        left = np.count_nonzero(node.domain.upper[node.domain.space.on_path])
+        density = np.clip(left / len(self._heads) / self._width**2, self.sparsest, 1)
+        is_cheap = self._pricing is not None and density * self._pricing.exact_work < self.cheap
         memory: Memory = "nodes" if is_cheap else "arcs"
         return self.violated(solution, node.cuts, budget, CUTS_PER_ROUND, max_rows, memory)
 
