@@ -28,6 +28,7 @@ from dwdsl.pricing.protocol import (
     Column,
     Priced,
     PricesCuts,
+    PricesSubsets,
     RelaxesElementarity,
     Request,
 )
@@ -107,6 +108,16 @@ class Pricing:
                 admitted[cyclic] = pricer.admits(list(columns.items[cyclic]))
         return admitted
 
+    def takes_subsets(self, domain: Domain) -> bool:
+        """Whether subset-row cuts can be priced there: by inspection, or by a few pricers."""
+        if domain.cells or domain.enumerated:
+            return not domain.cells
+        return self.space.num_classes < MANY_CLASSES and all(
+            isinstance(pricer := self.pricers[each.owner], PricesSubsets)
+            and pricer.takes_subsets(each.restrictions)
+            for each in domain.subproblems
+        )
+
     def batch(self, domain: Domain) -> Batch | None:
         """All classes behind one kernel call, if all have kernels and the domain allows it."""
         if domain is not self._batched[0]:
@@ -133,7 +144,7 @@ class Pricing:
     ) -> Request:
         """An exact request at these duals, which gave the variables these reduced costs."""
         k = subproblem.owner
-        cuts, penalties = duals.penalties(k)
+        (cuts, penalties), subsets = duals.penalties(k), duals.subset_cuts(k)
         return Request(
             reduced[self.space.part(k)],
             subproblem.restrictions,
@@ -141,7 +152,8 @@ class Pricing:
             elementary=self.elementary,
             cuts=cuts,
             penalties=penalties,
-            max_work=self.max_work if cuts else self._plain_work,
+            subsets=subsets,
+            max_work=self.max_work if cuts or subsets else self._plain_work,
         )
 
     def price(
@@ -182,7 +194,7 @@ class Pricing:
         owners: list[int] = []
         columns: list[Column] = []
         for (k, request), reward, priced in zip(jobs, rewards, answers):
-            if exact and request.cuts and priced.bound == -math.inf:
+            if exact and (request.cuts or request.subsets) and priced.bound == -math.inf:
                 raise PricingTooSlow
             proven[k] = min(proven[k], priced.bound - reward)
             points = (i for i, column in enumerate(priced.columns) if not column.ray)
@@ -192,6 +204,7 @@ class Pricing:
                 if request.cuts:
                     pricer = cast(PricesCuts, self.pricers[k])
                     value += pricer.cut_coefficients(request.cuts, [column])[0] @ request.penalties
+                value += request.subsets.charge(column) if request.subsets else 0
                 if value < found[k]:
                     found[k], best[k] = value, len(columns) + first
             owners += [k] * len(priced.columns)

@@ -56,6 +56,7 @@ class Settings:
     listed_mip: bool = True
     capacity_cuts: bool = True
     rank1_cuts: bool = True
+    priced_subsets: bool = True
     branch_and_cut: bool = True
     local_search: bool = True
     guided_search: bool = True

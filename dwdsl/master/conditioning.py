@@ -15,6 +15,10 @@ from dwdsl.master.space import VariableSpace
 from dwdsl.pricing.protocol import Oracle
 from dwdsl.reformulation.decomposition import BlockClass, Decomposition
 
+# Where many packings nearly fill a bin, an LP may pass a whole number of bins by a billionth. In
+# a unit so much finer that stands clear of the tolerances, and the bound is rounded up.
+_FINER = 2.0**14
+
 
 @dataclass(frozen=True, eq=False)
 class Conditioned:
@@ -29,6 +33,8 @@ def conditioned(whole: Decomposition, cost: Floats, offset: float, relax: bool) 
     Under `relax` no big-M is lowered, since that would raise the Dantzig-Wolfe bound.
     """
     problem, unit = whole.problem, cost_unit(cost)
+    if not relax and _counts_bins(whole):
+        unit *= cost_unit(_FINER * cost / unit) / _FINER
     cost = cost / unit
     problem = replace(
         problem,
@@ -48,6 +54,11 @@ def conditioned(whole: Decomposition, cost: Floats, offset: float, relax: bool) 
     if (rows := rows.with_rows_times(1 / row_scale)) is not given:
         whole = _with_master_rows(space, rows)
     return Conditioned(whole, unit, row_scale)
+
+
+def _counts_bins(whole: Decomposition) -> bool:
+    (first, *others), own = whole.classes or (None,), whole.master.cost
+    return first is not None and not (others or own.any()) and first.kind.has_ordered_duals(first)
 
 
 def _with_cost(mip: Mip, cost: Floats) -> Mip:

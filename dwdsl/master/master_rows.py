@@ -22,7 +22,7 @@ from dwdsl.master.added_rows import (
 from dwdsl.master.columns import Columns
 from dwdsl.master.domain import Subproblem
 from dwdsl.master.space import VariableSpace
-from dwdsl.pricing.protocol import PricesCuts, Rank1Cut
+from dwdsl.pricing.protocol import PricesCuts, Rank1Cut, SubsetCuts
 
 _DENSE_ENTRIES = 1_000_000
 
@@ -130,6 +130,16 @@ class Duals:
         """The rank-1 cuts on a class, and what each charges a path for a unit of coefficient."""
         rows, cuts = self.rows.rank1.get(k, (ints([]), ()))
         return cuts, np.maximum(-self.values[rows], 0)
+
+    def subset_cuts(self, k: int) -> SubsetCuts | None:
+        """Those with a price, over the variables of a class."""
+        rows, penalties = self.rows, -self.values[self.rows.subset_rows]
+        if not (priced := [cut for cut, price in zip(rows.subsets, penalties) if price > 0]):
+            return None
+        forms = Sparse.from_rows([(cut.index, cut.numerators) for cut in priced], rows.space.size)
+        numerators = forms.transposed.take_rows(np.arange(rows.space.size)[rows.space.part(k)])
+        denominators = ints([cut.denominator for cut in priced])
+        return SubsetCuts(numerators, denominators, penalties[penalties > 0])
 
     def reduced_costs(self, columns: Columns, cost: Floats) -> Floats:
         reduced = columns.points.dot(self.reduced(cost))

@@ -13,6 +13,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+import numpy as np
+
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ranges, starts
 from dwdsl.core.budget import Budget
 
@@ -105,6 +107,19 @@ class Restrictions:
 
 
 @dataclass(frozen=True, eq=False)
+class SubsetCuts:
+    """Rank-1 cuts on binaries. A point pays for each whole denominator in its sum of numerators."""
+
+    numerators: Sparse  # variables by cuts
+    denominators: Ints
+    penalties: Floats
+
+    def charge(self, point: Column) -> float:
+        totals = self.numerators.take_rows(point.index).combine(point.value)
+        return float(np.floor(totals / self.denominators) @ self.penalties)
+
+
+@dataclass(frozen=True, eq=False)
 class Request:
     """Find points that cost less than `threshold`, which may be infinite."""
 
@@ -116,7 +131,8 @@ class Request:
     elementary: bool = False  # True asks for true points only, and for the bound over those
     cuts: tuple[Rank1Cut, ...] = ()  # only for a pricer that `PricesCuts`
     penalties: Floats = field(default_factory=lambda: floats([]))  # >= 0, per unit of coefficient
-    max_work: float = math.inf  # past this `work`, a pricer that `PricesCuts` proves nothing
+    subsets: SubsetCuts | None = None  # for `price` alone, and a pricer that `PricesSubsets`
+    max_work: float = math.inf  # past this `work`, a pricer proves nothing under either
     inactive: Bools | None = None  # a cheap try may keep to points that use few of these variables
     # For the MIP pricer: a point to start from, and how often HiGHS may look at its limits.
     start: Column | None = None
@@ -191,6 +207,12 @@ class PricesCuts(Protocol):
         self, cuts: Sequence[Rank1Cut], columns: Sequence[Column] | Paths
     ) -> Floats:
         """Columns by cuts. Every column must have a path."""
+
+
+@runtime_checkable
+class PricesSubsets(Protocol):
+    def takes_subsets(self, restrictions: Restrictions) -> bool:
+        """Whether `price` is exact, and quick, for requests with `subsets`."""
 
 
 @runtime_checkable

@@ -42,7 +42,10 @@ class Tightening:
     def begin(self, node: Node) -> None:
         self._fixed_at = math.inf
         if node.domain.cells:  # the MIP pricer may have to take over, and knows no rank-1 cuts
-            node.cuts = tuple(c for c in node.cuts if not isinstance(c, Rank1Row | SubsetRow))
+            node.cuts = tuple(c for c in node.cuts if not isinstance(c, Rank1Row))
+        subsets = {c for c in node.cuts if isinstance(c, SubsetRow)}
+        if subsets and not self._pricing.takes_subsets(node.domain):
+            node.cuts = tuple(c for c in node.cuts if c not in subsets)
         self._pricing.max_work = math.inf
         self._cutting.begin(node)
 
@@ -97,8 +100,9 @@ class Tightening:
         rank1 = is_cheap and not node.domain.cells
         if not self._cutting.separate(node, solution, gap, rank1, is_rough):
             return False
-        if any(isinstance(cut, Rank1Row) for cut in node.cuts):
+        if any(isinstance(cut, Rank1Row | SubsetRow) for cut in node.cuts):
             self._pricing.max_work = self.too_slow * STEPS_PER_PIVOT
+        if any(isinstance(cut, Rank1Row) for cut in node.cuts):
             self._master.remove(~self._master.columns.are_paths)
         return True
 

@@ -20,7 +20,7 @@ def knapsack_plugins(context: Context) -> Plugins:
     space, settings, setups = context.space, context.settings, _setups(context.space)
     assignment = Assignment.of(space) if settings.lagrangian_heuristic else None
     return Plugins(
-        [SubsetRows(space)] if settings.rank1_cuts and not space.on_path.any() else [],
+        [SubsetRows(context)] if settings.rank1_cuts and not space.on_path.any() else [],
         [OnSums.of(space, [setups]), OnSums.each(space, setups)],
         [LagrangianHeuristic(context, assignment)] if assignment else [],
     )

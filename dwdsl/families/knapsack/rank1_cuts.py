@@ -14,15 +14,19 @@ from dwdsl.core.budget import Budget
 from dwdsl.master.added_rows import SubsetRow
 from dwdsl.master.domain import Domain
 from dwdsl.master.restricted_master import Solution
-from dwdsl.master.space import VariableSpace
 from dwdsl.search.cuts.rank1 import CUTS_PER_ROUND, Key, spread, violated
 from dwdsl.search.node import Node
-from dwdsl.search.plugins import Separator
+from dwdsl.search.plugins import Context, Separator
 
 
 class SubsetRows(Separator):
-    def __init__(self, space: VariableSpace) -> None:
-        self._space = space
+    unlisted = 20  # the cuts of a round that a pricer must then search under
+
+    def __init__(self, context: Context) -> None:
+        self._space, self._pricing = context.space, context.generation.pricing
+        self._may_price = (
+            context.settings.priced_subsets and not context.generation.source.is_partial
+        )
 
     @cached_property
     def _rows(self) -> Sparse:
@@ -30,16 +34,17 @@ class SubsetRows(Separator):
         return Sparse(rows.start, rows.index, np.ones(len(rows.index)), rows.width)
 
     def applies(self, domain: Domain) -> bool:
-        return bool(domain.enumerated)
+        return (self._may_price or bool(domain.enumerated)) and self._pricing.takes_subsets(domain)
 
     def separate(
         self, node: Node, solution: Solution, budget: Budget, max_rows: int
     ) -> list[SubsetRow]:
-        if not max_rows:
+        is_listed = bool(node.domain.enumerated)
+        if not (max_rows and (is_listed or node.depth)):  # a dive may yet close the root
             return []
         visits = ints(solution.columns.points.times(self._rows.transposed).T)
         keys = violated(visits, np.arange(len(visits)), solution.weights, budget, max_rows)
-        return spread(keys, CUTS_PER_ROUND, self._row)
+        return spread(keys, CUTS_PER_ROUND if is_listed else self.unlisted, self._row)
 
     def _row(self, key: Key) -> SubsetRow:
         numerators = self._rows.take_rows(key.rows).combine(floats(key.numerators))

@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t
 
 from dwdsl.kernels.knapsack.cases cimport Case, Cases
 from dwdsl.kernels.knapsack.conflict_knapsack cimport Packer
+from dwdsl.kernels.points cimport Points
 
 
 cdef class Kernel(Packer):
@@ -23,3 +24,7 @@ cdef class Kernel(Packer):
     cdef double base_cost  # of its lower bounds
     cdef int64_t max_points
     cdef double threshold
+
+
+cdef double load(Kernel kernel, const Case* case, const double* cost, bint everything) noexcept nogil
+cdef int write_point(Kernel kernel, Points out, int64_t offset) except -1 nogil

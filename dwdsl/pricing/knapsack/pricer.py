@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from dwdsl.core.arrays import Floats, Ints, Sparse, ints
+from dwdsl.core.budget import Budget
 from dwdsl.core.mip import Mip
 from dwdsl.core.numerics.tiers import common_step
 from dwdsl.kernels.knapsack.cases import Cases
+from dwdsl.kernels.knapsack.cut_search import CutSearch
 from dwdsl.kernels.knapsack.single_knapsack import Kernel
 from dwdsl.pricing.kernel_pricer import KernelPricer
-from dwdsl.pricing.protocol import Request, Restrictions
+from dwdsl.pricing.protocol import Column, Priced, Request, Restrictions
 from dwdsl.structure.knapsack import Knapsack
 
 _MOST_IN_CONFLICT = 2**14  # variables; the kernel keeps conflicts as square matrices of bits
+_CHEAP_STEPS = 3e6  # under cuts, for a request that need not be exact
 _NO_PAIRS = ints([])
 
 
@@ -53,6 +57,8 @@ class KnapsackPricer(KernelPricer):
             cases, integral, tuning.first_steps, tuning.most_cells, tuning.clique_covers
         )
         self._off, self._highest = off, highest
+        is_binary = knapsack.row is not None and (knapsack.copies <= 1).all()
+        self._has_exact_table = is_binary and integral and size * capacity < tuning.most_cells
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has a kernel of its own."""
@@ -62,6 +68,20 @@ class KnapsackPricer(KernelPricer):
         pricer = super().for_batch(warm)
         pricer.kernel.remembers = warm
         return pricer
+
+    def takes_subsets(self, restrictions: Restrictions) -> bool:
+        return self._has_exact_table and self.restrict(restrictions)
+
+    def price(self, request: Request, budget: Budget) -> Priced:
+        if (cuts := request.subsets) is None:
+            return super().price(request, budget)
+        self._require(request)
+        search = CutSearch(self.kernel, cuts.numerators, cuts.denominators, cuts.penalties)
+        steps = min(request.max_work, math.inf if request.exact else _CHEAP_STEPS)
+        bound, arrays = search.price(request.cost, request.threshold, steps, budget)
+        points = Sparse(*arrays, len(request.cost))
+        best = range(points.height)[::-1][: request.max_columns]
+        return Priced([Column(*points.row(i)) for i in best], bound)
 
     def _load(self, restrictions: Restrictions) -> bool:
         pairs = merged_and_apart(restrictions, self._off, self._highest, self.knapsack.conflicts)

@@ -23,17 +23,18 @@ class CutRounds:
     stages = (0, 3, 5, 5)
     tailing_off = 0.02  # a round that closes less than this share of the gap ends its stage
     slight = 0.02  # rough duals are spread thin, so the cuts with this share of them are idle too
+    level, patience = 1e-3, 8  # a gap that is as good as none, and the rounds that it gets
     most_cuts = 400  # active at a node; more make the LP too slow
 
     def __init__(self, separators: Sequence[Separator], budget: Budget) -> None:
         self._separators, self._budget = separators, budget
-        self._stage, self._is_rolled_back = 0, False
+        self._stage, self._is_rolled_back, self._level_rounds = 0, False, 0
         # The node's value and cuts before the last round.
         self._before: tuple[float, tuple[Row, ...]] | None = None
 
     def begin(self, node: Node) -> None:
         self._stage, self._before = (0 if node.depth == 0 else len(self.stages) - 1), None
-        self._is_rolled_back = False
+        self._is_rolled_back, self._level_rounds = False, 0
 
     def separate(
         self, node: Node, solution: Solution, gap: float, rank1: bool, is_rough: bool
@@ -41,11 +42,15 @@ class CutRounds:
         """Replace the node's idle cuts by violated ones, or say that it is time to branch."""
         if not (separators := [each for each in self._separators if each.applies(node.domain)]):
             return False
-        if self._before is not None and node.value - self._before[0] <= self.tailing_off * gap:
+        # Where any rise would prune the node, the value stands still until one round prunes it.
+        is_level = gap <= self.level and self._level_rounds < self.patience
+        self._level_rounds += is_level
+        if self._before and node.value - self._before[0] <= self.tailing_off * gap and not is_level:
             self._stage += 1
         self._before = None
         assert node.duals is not None
         active = _active_cuts(node, node.duals, self.slight if is_rough else 0)
+        active = node.cuts if gap <= self.level and len(node.cuts) < self.most_cuts / 2 else active
         while self._stage < len(self.stages) and len(active) < self.most_cuts:
             rows = self.stages[self._stage] if rank1 else 0
             lean = replace(node, cuts=active) if node.domain.is_enumerated else node

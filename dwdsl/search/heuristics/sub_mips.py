@@ -15,6 +15,7 @@ from dwdsl.master.domain import Domain
 from dwdsl.master.master_rows import Duals, MasterRows
 from dwdsl.master.restricted_master import Solution
 from dwdsl.pricing.protocol import SECONDS_PER_PIVOT
+from dwdsl.search.branching.branching_rules import sole_objective
 from dwdsl.search.direct.compact_solve import can_unroll, offer_compact
 from dwdsl.search.direct.unrolled import Unrolled
 from dwdsl.search.integrality import fractional, integer_points
@@ -140,13 +141,15 @@ class SubMips(MipHeuristic):
         is_mixed = space.mixes_amounts and space.has_fixed_copies  # and has no dives on columns
         self._has_rins = (space.is_compact or is_mixed) and context.settings.neighbourhood_search
         self.share = 0.5 if is_mixed else 0.2 if space.is_compact else 0.1
+        # Where the objective only counts copies, HiGHS has nothing to steer by, and dives do better.
+        self._suits_columns = not (space.mixes_amounts or len(sole_objective(space)))
         self.work, self._turn = self.delay, 0
 
     def run(self, node: Node, solution: Solution) -> None:
         settings, self._turn = self.context.settings, self._turn + 1
         if self._has_rins and self._turn % 4:
             self._rins(self.context.root.domain, solution)
-        elif settings.restricted_master and node.duals and not self.context.space.mixes_amounts:
+        elif settings.restricted_master and node.duals and self._suits_columns:
             self._restricted_master(node.duals)
 
     def _rins(self, root: Domain, solution: Solution) -> None:
