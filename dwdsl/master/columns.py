@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -74,6 +74,9 @@ class Columns:
     def total(self, weights: Floats) -> Floats:
         """The sum of each variable over the copies."""
         return self.points.combine(weights)
+
+    def among(self, keys: Container[Hashable]) -> Bools:
+        return np.fromiter(map(keys.__contains__, self.keys()), bool, len(self))
 
     def keys(self) -> list[tuple[int, bool, bytes]]:
         """Equal for equal columns."""

@@ -41,7 +41,8 @@ class ProximalMaster:
         self._x = np.clip(0.0, self._terms[1], self._terms[2])
         self.add(master.columns)
         if weights:
-            self._x[len(own) :] = [weights.get(key, 0.0) for key in self._columns.keys()]
+            keys = self._columns.keys()
+            self._x[len(own) :] = [weights.get(key, 0.0) for key in keys]
         stops = self._entries.lengths[len(own) :].sum() - len(self._columns)
         self.usual = float(self._terms[0, len(own) :].sum() / max(stops, 1))  # the size of a dual
 
@@ -67,9 +68,8 @@ class ProximalMaster:
         self._entries, self.duals = Sparse.stack(parts), self.duals.on(master.rows)
 
     def add(self, columns: Columns) -> None:
-        keys = columns.keys()
-        columns = columns[np.array([key not in self._keys for key in keys], bool)]
-        self._keys.update(keys)
+        columns = columns[~columns.among(self._keys)]
+        self._keys.update(columns.keys())
         cost, zero = columns.points.dot(self.master.cost), np.zeros(len(columns))
         self._columns += columns
         self._entries = Sparse.stack((self._entries, self.master.rows.entries(columns)))
@@ -92,9 +92,7 @@ class ProximalMaster:
     def hand_back(self, per_row: int) -> int:
         """The restricted master gets the best columns in place of its own. How many are new?"""
         self._keep(per_row)
-        self.master.remove(
-            np.array([key not in self._keys for key in self.master.columns.keys()], bool)
-        )
+        self.master.remove(~self.master.columns.among(self._keys))
         return self.master.add(self._columns)
 
     def _keep(self, per_row: int) -> None:

@@ -189,7 +189,7 @@ class DenseSimplex:
             matrix[logical, self._basic[logical]] = -1
             matrix[~logical] = self._columns.take_rows(self._basic[~logical] - m).dense()
             try:
-                self._inverse = _lined(np.linalg.inv(matrix))
+                self._inverse = _lined(floats(np.linalg.inv(matrix)))
                 return
             except np.linalg.LinAlgError:
                 pass

@@ -13,8 +13,6 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-import numpy as np
-
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ranges, starts
 from dwdsl.core.budget import Budget
 
@@ -235,6 +233,8 @@ class EnumeratesPoints(Protocol):
 
 @runtime_checkable
 class EliminatesBucketArcs(Protocol):
+    work: int  # as in `PricesCuts`
+
     def eliminate(self, request: Request, budget: Budget) -> tuple[Floats, object]:
         """The least costs, and an immutable value for `Restrictions.bucket_arcs`.
 

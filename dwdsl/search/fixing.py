@@ -62,7 +62,7 @@ class Fixing:
         thresholds, round_ = self._thresholds(domain, relaxation, cutoff), relaxation.certificate
         if round_ is None or not np.isfinite(thresholds).any():
             return domain
-        space, budget, lists = self._space, self._pricing.budget, []
+        space, budget, lists = self._space, self._pricing.budget, list[Enumerated]()
         unused = np.full(space.size, -math.inf)
         if not domain.enumerated and (batch := self._pricing.batch(domain)):
             used, unused = batch.least_costs(round_.reduced, budget)
@@ -108,7 +108,7 @@ class Fixing:
         return domain, least
 
     def _list_paths(self, requests: list[tuple[int, Request]], early: bool) -> Iterator[Enumerated]:
-        """One class after another, until one has too many. `early` is while cuts still gain much."""
+        """One class after another, until one has too many. `early` is while cuts gain much."""
         pricing, space = self._pricing, self._space
         pivots = self.path_pivots + self.path_rounds * pricing.exact_work
         pivots = max(pivots, min(self.share * self._generation.work, self.most_pivots))

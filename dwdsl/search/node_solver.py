@@ -185,8 +185,7 @@ class NodeSolver:
         if generation.pricing.is_slow or generation.source.is_partial:
             return
         if self._context.settings.saved_bases:
-            best = set(node.columns.keys())
-            idle = np.array([key not in best for key in master.columns.keys()], bool)
+            idle = ~master.columns.among(set(node.columns.keys()))
             generation.pool.add(master.columns[idle])
             master.remove(idle)
             node.saved = master.save()

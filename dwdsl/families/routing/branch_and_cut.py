@@ -1,6 +1,6 @@
 """Branch-and-cut on the edges (Lysgaard, Letchford and Eglese, 2004), where routes are long.
 
-Column generation needs hundreds of rounds for each LP over long routes, and its bound is then hardly
+Column generation needs hundreds of rounds for an LP over long routes, whose bound is then little
 better than that of `edge_lp.py`, which takes milliseconds. So that LP gives the root its capacity
 cuts and first duals, and its own tree is searched beside ours. If that ends first, the solve does.
 """

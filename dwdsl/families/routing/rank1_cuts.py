@@ -85,8 +85,8 @@ class Rank1Cuts(Separator):
             known = old.get(key)
             pairs = None if memory == "full" else self._memory(key, known, start, places)
             if pairs is not None and memory == "nodes":
-                met = pairs.any(axis=0) | pairs.any(axis=1)
-                pairs = met[:, None] & met
+                met = (pairs | pairs.T).any(axis=0)
+                pairs = np.outer(met, met)
             row = self._row(key, pairs)
             return row if known is None or _memory_size(row) > _memory_size(known) else None
 

@@ -57,7 +57,7 @@ class KnapsackPricer(KernelPricer):
             cases, integral, tuning.first_steps, tuning.most_cells, tuning.clique_covers
         )
         self._off, self._highest = off, highest
-        is_binary = knapsack.row is not None and (knapsack.copies <= 1).all()
+        is_binary = knapsack.row is not None and bool((knapsack.copies <= 1).all())
         self._has_exact_table = is_binary and integral and size * capacity < tuning.most_cells
 
     def __reduce__(self) -> tuple[Any, ...]:

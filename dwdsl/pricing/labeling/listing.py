@@ -51,6 +51,7 @@ def list_paths(
         )
         if listed is None:
             return None
-    start, arcs, cost = listed[0], subgraph.arcs[listed[1]], listed[2]
+        start, arcs, cost = listed
+    arcs = subgraph.arcs[arcs]
     paths = Paths(start, arcs, network.labelled_points(start, arcs), cost)
     return runner.checker.passing(paths, task.threshold, true_cost if by_visits else None, meter)

@@ -141,7 +141,7 @@ class SubMips(MipHeuristic):
         is_mixed = space.mixes_amounts and space.has_fixed_copies  # and has no dives on columns
         self._has_rins = (space.is_compact or is_mixed) and context.settings.neighbourhood_search
         self.share = 0.5 if is_mixed else 0.2 if space.is_compact else 0.1
-        # Where the objective only counts copies, HiGHS has nothing to steer by, and dives do better.
+        # Where the objective only counts copies, HiGHS has nothing to steer by. Dives do better.
         self._suits_columns = not (space.mixes_amounts or len(sole_objective(space)))
         self.work, self._turn = self.delay, 0
 

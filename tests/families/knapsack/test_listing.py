@@ -47,7 +47,7 @@ def solutions(space):
 
 def test_no_cut_removes_a_solution_and_a_list_loses_no_better_one(monkeypatch):
     lists, rounds = (
-        spy(monkeypatch, Fixing, "enumerate"),
+        spy(monkeypatch, Fixing, "fix"),
         spy(monkeypatch, SubsetRows, "separate"),
     )
     seen = np.zeros(2)
@@ -62,7 +62,7 @@ def test_no_cut_removes_a_solution_and_a_list_loses_no_better_one(monkeypatch):
             sides = subset_coefficients([cut], space.size)(points).reshape(len(every), -1)
             assert (sides.sum(axis=1) <= cut.upper).all()
             seen[0] += 1
-        for *_, domain in lists:
+        for domain in (domain for *_, domain in lists if domain.enumerated):
             listed = {point.tobytes() for point in domain.enumerated[0].points.dense()}
             for better in every[every.sum(axis=1) @ space.cost < result.objective + 0.5]:
                 lost = any(point.tobytes() not in listed for point in better)
