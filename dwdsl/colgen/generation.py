@@ -39,6 +39,7 @@ class ColumnGeneration:
 
     # If solves from a parent's duals average more iterations, the volume algorithm goes first.
     slow_restart = 12
+    rough_restart, rough_work = 7, 40_000  # likewise for rough solves; or from this work on
 
     def __init__(
         self,
@@ -192,9 +193,13 @@ class ColumnGeneration:
         return duals
 
     def _suits_rough(self, stop: StoppingRule) -> bool:
-        domain = self.master.domain
-        is_plain = not (self.source.is_partial or domain.cells or domain.enumerated)
-        return is_plain and stop.cutoff < math.inf and self.stabilization.allows_rough
+        """An easy solve is over sooner by the simplex method, which also finds whole solutions."""
+        domain, plan = self.master.domain, self.stabilization
+        if not plan.allows_rough or self.source.is_partial or domain.cells or domain.enumerated:
+            return False
+        is_slow = self._restart_rounds > self.rough_restart * (self._restarts + 1)
+        is_hard = is_slow or plan.has_long_routes or self.work > self.rough_work
+        return is_hard and stop.cutoff < math.inf
 
     def _restarts_are_slow(self) -> bool:
         are_slow = self._restart_rounds > self.slow_restart * (self._restarts + 1)

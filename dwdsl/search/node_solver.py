@@ -180,15 +180,18 @@ class NodeSolver:
             return self._strong_branching.children(node, candidates)
 
     def _save(self, node: Node) -> None:
-        """Its children start from its basis. Where pricing is slow, more columns are worth more."""
-        generation, master = self._generation, self._master
-        if generation.pricing.is_slow or generation.source.is_partial:
+        """Its children start from its basis, where cuts make the LP most of the work.
+
+        Elsewhere the columns that other nodes have left in the master are worth more.
+        """
+        generation, master, node.saved = self._generation, self._master, None
+        has_cuts = master.space.on_path.any() or node.domain.is_enumerated
+        if not (has_cuts and self._context.settings.saved_bases) or generation.source.is_partial:
             return
-        if self._context.settings.saved_bases:
-            idle = ~master.columns.among(set(node.columns.keys()))
-            generation.pool.add(master.columns[idle])
-            master.remove(idle)
-            node.saved = master.save()
+        idle = ~master.columns.among(set(node.columns.keys()))
+        generation.pool.add(master.columns[idle])
+        master.remove(idle)
+        node.saved = master.save()
 
     def _unbounded(self, node: Node) -> list[Node]:
         """The LP is unbounded. So is the problem, if a solution has a copy to go along each ray."""

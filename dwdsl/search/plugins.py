@@ -51,6 +51,8 @@ class Context:
 
 
 class Separator(ABC):
+    tailing_off = 0.02  # a round that closes less than this share of the gap ends its stage
+
     def applies(self, domain: Domain) -> bool:
         return True
 

@@ -18,15 +18,20 @@ from dwdsl.search.plugins import Context
 
 class TentativeBounds:
     delay, patience = 20_000, 0.5  # the tree first works so much, and this share of the root's work
-    # A ceiling is so many times as far from the root's value as the bound is, and within these
-    # shares of the root's gap. A higher one would save too little.
-    growth, least, most = 1.5, 0.1, 0.6
+    # The *width* of a ceiling is its distance from the root's value. It is within these shares of
+    # the root's gap, since a wider one would save too little.
+    least, most = 0.04, 0.6
+    # Work grows about exponentially with the width. Each search should take so many times the
+    # work of the last, at a width within these factors of its.
+    more_work, growth = 3, (1.15, 2.0)
 
     def __init__(self, context: Context) -> None:
         space, settings, self._context = context.space, context.settings, context
         can_fix = settings.fixing and space.efforts == {Effort.KERNEL}
         self._is_on = settings.tentative_bounds and can_fix and not space.has_long_columns
         self._due: float | None = None  # the work from which on
+        self._searches: list[tuple[float, float]] = []  # the width and the work of each
+        self._begun: tuple[float, float] | None = None  # the last one's width, and the work then
 
     def node(self, bound: float) -> Node | None:
         """The copy of the root to search next, if any. `bound` is the tree's, after the root."""
@@ -34,11 +39,25 @@ class TentativeBounds:
         work = self._context.generation.work
         if self._due is None:
             self._due = work + max(self.delay, self.patience * work)
+        if self._begun is not None:
+            self._searches.append((self._begun[0], max(work - self._begun[1], 1)))
+            self._begun = None
         gap = incumbent.value - root.value
         if not self._is_on or work < self._due or gap == math.inf or root.domain.is_enumerated:
             return None
-        width = max(self.growth * (bound - root.value), self.least * gap)
+        width = max(self._growth() * (bound - root.value), self.least * gap)
         ceiling = incumbent.just_above(root.value + width)
         if not bound < ceiling < min(root.value + self.most * gap, incumbent.cutoff):
             return None
+        self._begun = ceiling - root.value, work
         return replace(root.child(root.domain), bound=bound, ceiling=ceiling)
+
+    def _growth(self) -> float:
+        slowest, fastest = self.growth
+        if len(self._searches) < 2:
+            return math.sqrt(slowest * fastest)
+        (narrow, before), (wide, work) = self._searches[-2:]
+        if work < self.delay / 2 or work <= before or wide <= narrow:
+            return fastest
+        step = (wide - narrow) * math.log(self.more_work) / math.log(work / before)
+        return min(max(1 + step / wide, slowest), fastest)

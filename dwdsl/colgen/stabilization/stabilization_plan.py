@@ -67,7 +67,7 @@ class StabilizationPlan:
         self.tries_volume = steadies and settings.volume and bool(space.integer.any())
         self._may_be_proximal = self.is_auto and settings.proximal_start
         self.allows_rough = self.is_auto and settings.rough_solves and _has_plain_routes(space)
-        self.used_proximal = False
+        self.used_proximal = self.has_long_routes = False
         self.penalises = self.penalises_restarts = "box" in self._names or bool(boxes)
         self.wide = wide_width(space)
         self.used_volume = self.used_bundle = self.used_narrow_box = False
@@ -122,7 +122,8 @@ class StabilizationPlan:
         if not (is_first and space.num_rows >= _SOME_CUSTOMERS and _has_plain_routes(space)):
             return False
         stops = floats([len(each.path) - 1 for each in columns.items if each.path is not None])
-        return space.num_rows >= _MANY_CUSTOMERS or bool(stops @ stops > _FAR * stops.sum())
+        self.has_long_routes = bool(stops @ stops > _FAR * stops.sum())
+        return space.num_rows >= _MANY_CUSTOMERS or self.has_long_routes
 
     def observe(self, master: RestrictedMaster, optimum: Optimum) -> None:
         """Long routes make a degenerate master, and the first rounds show how long they are."""

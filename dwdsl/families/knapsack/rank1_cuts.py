@@ -20,6 +20,8 @@ from dwdsl.search.plugins import Context, Separator
 
 
 class SubsetRows(Separator):
+    # A node here is cheap beside a search for cuts on more rows, or a round that gains little.
+    most_rows, tailing_off = 3, 0.08
     unlisted = 20  # the cuts of a round that a pricer must then search under
 
     def __init__(self, context: Context) -> None:
@@ -43,7 +45,8 @@ class SubsetRows(Separator):
         if not (max_rows and (is_listed or node.depth)):  # a dive may yet close the root
             return []
         visits = ints(solution.columns.points.times(self._rows.transposed).T)
-        keys = violated(visits, np.arange(len(visits)), solution.weights, budget, max_rows)
+        rows = min(max_rows, self.most_rows)
+        keys = violated(visits, np.arange(len(visits)), solution.weights, budget, rows)
         return spread(keys, CUTS_PER_ROUND if is_listed else self.unlisted, self._row)
 
     def _row(self, key: Key) -> SubsetRow:

@@ -77,6 +77,7 @@ class BranchAndCut(PrimalHeuristic):
         lp.add(np.ones((1, edges.size), bool), *self._fleet(), are_cuts=False)
         self._tighten(lp, 0)
         self._hand_over(lp, root)
+        self.context.generation.stabilization.has_long_routes = True
         root.raise_bound(self.context.incumbent.round_up(lp.bound))
         self._routes.follow(lp.flow, 4)
         self._settle(lp)

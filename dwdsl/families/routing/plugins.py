@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _openings(space: VariableSpace) -> Ints:
 
 
 class OnEdgesAndSets:
-    """Branches on the flow along an edge, or into a set of customers.
+    """Branches on the flow along an edge, into a set of customers, or between two clusters.
 
     An edge is both arcs between two customers: barring just one would leave the reverse route.
     """
@@ -67,16 +67,20 @@ class OnEdgesAndSets:
     most_edges, most_sets, most_clusters, most_links = 40, 8, 20, 20  # candidates
 
     def __init__(self, customers: Customers) -> None:
-        self._on_edges, self._sets = (
-            OnSums(customers.edges),
-            CapacityCuts(customers, two_path=False),
-        )
-        self._on_clusters, self._on_links = map(OnSums, cluster_flows(customers))
+        self._customers = customers
+
+    @cached_property
+    def _sums(self) -> list[OnSums]:
+        """Most solves end at the root, and never need these."""
+        return [*map(OnSums, (self._customers.edges, *cluster_flows(self._customers)))]
+
+    @cached_property
+    def _sets(self) -> CapacityCuts:
+        return CapacityCuts(self._customers, two_path=False)
 
     def __call__(self, domain: Domain, solution: Solution) -> list[Candidate]:
-        found = self._on_edges(domain, solution)[: self.most_edges]
-        found += self._on_clusters(domain, solution)[: self.most_clusters]
-        found += self._on_links(domain, solution)[: self.most_links]
+        limits = self.most_edges, self.most_clusters, self.most_links
+        found = [c for rule, most in zip(self._sums, limits) for c in rule(domain, solution)[:most]]
         for entering in self._sets.tight_entries(solution, self.most_sets):
             if fractional(flow := solution.sums[entering].sum()):
                 children = partial(on_sum, domain, entering, flow)

@@ -21,7 +21,6 @@ class CutRounds:
     # The most rows of a rank-1 cut at each stage. Robust cuts cost pricing nothing, so go first.
     # Below the root only the last stage is run.
     stages = (0, 3, 5, 5)
-    tailing_off = 0.02  # a round that closes less than this share of the gap ends its stage
     slight = 0.02  # rough duals are spread thin, so the cuts with this share of them are idle too
     level, patience = 1e-3, 8  # a gap that is as good as none, and the rounds that it gets
     most_cuts = 400  # active at a node; more make the LP too slow
@@ -45,7 +44,8 @@ class CutRounds:
         # Where any rise would prune the node, the value stands still until one round prunes it.
         is_level = gap <= self.level and self._level_rounds < self.patience
         self._level_rounds += is_level
-        if self._before and node.value - self._before[0] <= self.tailing_off * gap and not is_level:
+        least_gain = min(each.tailing_off for each in separators) * gap
+        if self._before and node.value - self._before[0] <= least_gain and not is_level:
             self._stage += 1
         self._before = None
         assert node.duals is not None

@@ -73,6 +73,10 @@ class MipHeuristic(PrimalHeuristic):
     def _restricted_master(self, duals: Duals) -> None:
         """Over the generated columns of least reduced cost."""
         generation, root = self.context.generation, self.context.root.domain
+        # Where the objective only counts copies, HiGHS has nothing to steer by. Dives do better.
+        if len(sole_objective(root.space)) and not generation.pricing.is_slow:
+            self.work += self.call_work
+            return
         columns, rows = generation.master.columns + generation.pool.columns, MasterRows(root.space)
         columns = columns[columns.elementary & root.admits(columns)]
         columns = columns[ints(list({key: i for i, key in enumerate(columns.keys())}.values()))]
@@ -141,15 +145,13 @@ class SubMips(MipHeuristic):
         is_mixed = space.mixes_amounts and space.has_fixed_copies  # and has no dives on columns
         self._has_rins = (space.is_compact or is_mixed) and context.settings.neighbourhood_search
         self.share = 0.5 if is_mixed else 0.2 if space.is_compact else 0.1
-        # Where the objective only counts copies, HiGHS has nothing to steer by. Dives do better.
-        self._suits_columns = not (space.mixes_amounts or len(sole_objective(space)))
         self.work, self._turn = self.delay, 0
 
     def run(self, node: Node, solution: Solution) -> None:
         settings, self._turn = self.context.settings, self._turn + 1
         if self._has_rins and self._turn % 4:
             self._rins(self.context.root.domain, solution)
-        elif settings.restricted_master and node.duals and self._suits_columns:
+        elif settings.restricted_master and node.duals and not self.context.space.mixes_amounts:
             self._restricted_master(node.duals)
 
     def _rins(self, root: Domain, solution: Solution) -> None:
