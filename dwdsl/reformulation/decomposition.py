@@ -112,7 +112,8 @@ class Decomposition:
                 return None
             if not block_class.copies:
                 x[block_class.variables] = [point for point, count in whole for _ in range(count)]
-            elif all(mip.contains(point) for point, _ in whole):
+            # Routes have no rows but the user's, which are checked on their sum.
+            elif block_class.routes or all(mip.contains(point) for point, _ in whole):
                 x[block_class.variables[0]] = summed(whole, mip.num_variables)
             else:
                 return None
@@ -214,7 +215,11 @@ def block_of(problem: Problem, mip: Mip, coupled: Bools, variables: Ints, rows: 
 
 def _snapped(mip: Mip, x: Floats) -> Floats:
     """Without the noise beside an integer or a bound, which a huge cost would magnify."""
-    for bound in (mip.lower, mip.upper):
-        x = np.where(np.abs(x - bound) <= 0.01 * tolerances.ZERO, bound, x)
-    nearest = np.round(x)
-    return np.where(mip.integer & (np.abs(x - nearest) <= tolerances.INTEGRALITY), nearest, x)
+    snapped, at = x.copy(), np.flatnonzero(x != 0)  # a route has very few
+    values = x[at]
+    for bound in (mip.lower[at], mip.upper[at]):
+        values = np.where(np.abs(values - bound) <= 0.01 * tolerances.ZERO, bound, values)
+    nearest = np.round(values)
+    is_near = mip.integer[at] & (np.abs(values - nearest) <= tolerances.INTEGRALITY)
+    snapped[at] = np.where(is_near, nearest, values)
+    return snapped

@@ -24,6 +24,7 @@ from dwdsl.stats import Stopwatch
 _MOST_ROUNDS, _MOST_COLUMNS = 300, 300  # the second is for each round
 _MOST_PROOFS = 20  # at the last duals
 _MOST_ROWS_WITH_CUTS = 320  # a cut on an inflow has an entry for a good share of all arcs
+_ARCS_PER_PIVOT = 40  # in the quickest exact round
 _RUNAWAY = 100  # times the usual limit; such duals come of an infeasible master
 
 
@@ -72,7 +73,8 @@ class ProximalStart:
         self._master, self._pricing, self._watch, self._stop = master, pricing, watch, stop
         self._proximal = ProximalMaster(master)
         self._rounds = ProximalRounds(self._proximal, pricing, watch, stop)
-        self._rounds.allowance = 5.0 * self.slow
+        self._slow = self.slow + master.space.size / _ARCS_PER_PIVOT
+        self._rounds.allowance = 5.0 * self._slow
         self._is_hard = False  # an exact round has run out of it
         self._cut_at = -math.inf  # the value at the last round of cuts
 
@@ -101,7 +103,7 @@ class ProximalStart:
                 stride /= 1 if seen < factor - self.missed else 2
                 if is_cut:
                     stride, best = self.first_stride, -math.inf
-            elif result.bound <= 0 < value and self._pricing.work - begin > self.slow:
+            elif result.bound <= 0 < value and self._pricing.work - begin > self._slow:
                 self._prove(0.8 * factor, value, result)
             if stride < self.last_stride or result.bound >= self._stop.cutoff:
                 break
@@ -138,7 +140,7 @@ class ProximalStart:
                 self._is_hard = True
             elif len(round_.columns):
                 factor = min(share * shrinking_factor(round_, self._master.cost), factor)
-            is_slow = self._pricing.exact_work > self.slow
+            is_slow = self._pricing.exact_work > self._slow
             if not (is_slow and self._may_rise(result, factor * value)) or not len(round_.columns):
                 break
         return factor

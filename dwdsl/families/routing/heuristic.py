@@ -116,17 +116,26 @@ class RouteHeuristic(PrimalHeuristic):
             start, self._steps, context.random, context.budget, heat, 3 * count, most
         )
         self.work += routes.work / STEPS_PER_PIVOT
-        self._offer(routes.best)
+        self.offer(routes.best)
         columns = routes.others if routes.best is None else routes.best.columns + routes.others
         context.generation.pool.add(columns)
         return columns
 
     def adopt(self, tours: list[Ints]) -> None:
         """Routes of the one class that were found elsewhere, as their customers in order."""
-        self._offer(self._search.adopt([(0, each) for each in tours], self.context.budget))
+        self.offer(self._search.adopt([(0, each) for each in tours], self.context.budget))
 
-    def _offer(self, best: Solution | None) -> None:
-        context, self.best = self.context, best or self.best
-        is_better = best is not None and best.objective < context.incumbent.value
-        if best and is_better and (found := integer_points(context.space, best)):
-            context.incumbent.offer(*found)
+    def offer(self, found: Solution | None) -> None:
+        context = self.context
+        if found is None or (self.best and self.best.objective < found.objective):
+            return
+        self.best = found
+        if found.objective < context.incumbent.value:
+            context.generation.pool.add(found.columns)
+            if points := integer_points(context.space, found):
+                context.incumbent.offer(*points)
+
+    @property
+    def offer_work(self) -> float:
+        routes = len(self.best.columns) if self.best else 0
+        return routes * self.context.space.size / STEPS_PER_PIVOT

@@ -9,7 +9,6 @@ from dwdsl.families.routing.heuristic import RouteHeuristic
 from dwdsl.families.routing.local_search import LocalSearch
 from dwdsl.master.restricted_master import Solution
 from dwdsl.pricing.protocol import STEPS_PER_PIVOT
-from dwdsl.search.integrality import integer_points
 from dwdsl.search.node import Node
 from dwdsl.search.plugins import Context, PrimalHeuristic
 
@@ -21,6 +20,7 @@ class LongRuns(PrimalHeuristic):
     delay = 60_000  # work; an easy solve is over by then
     steps = 5000  # of a slice
     first_slices, growth = 6, 1.5  # of a run
+    per_offer = 3
     heats = (0.3, 0.6)  # the first temperatures, in turn
 
     def __init__(
@@ -28,9 +28,10 @@ class LongRuns(PrimalHeuristic):
     ) -> None:
         super().__init__(context)
         # With more customers a proof is less likely, and a good solution is further off.
-        self.share = min(0.8 * max(len(customers) / 150, 0.5) ** 2, 6)
+        self.share = min(0.8 * max(len(customers) / 150, 0.5) ** 2, 4)
         self.work = self.share * self.delay
         self._customers, self._first, self._short = customers, search, short
+        self._offered_at = 0.0
         self._best: Solution | None = None
         self._runs, self._slice, self._slices = 0, 0, self.first_slices
         self._before = context.incumbent.value
@@ -61,11 +62,12 @@ class LongRuns(PrimalHeuristic):
             start, self.steps, context.random, context.budget, heat, others, part=part
         )
         self.work += routes.work / STEPS_PER_PIVOT
-        self._best = best = routes.best
-        if best is not None and best.objective < context.incumbent.value:
-            context.generation.pool.add(best.columns)
-            if found := integer_points(context.space, best):
-                context.incumbent.offer(*found)
+        self._best = routes.best
+        # Checking a solution takes a pass over all arcs for each route, so on a large network
+        # the search must first have worked several times as long.
+        if is_last or self.work - self._offered_at > self.per_offer * self._short.offer_work:
+            self._offered_at = self.work
+            self._short.offer(routes.best)
         if is_last:
             context.generation.pool.add(routes.others)
             self._runs, self._slice = self._runs + 1, 0
