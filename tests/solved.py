@@ -11,8 +11,11 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import dwdsl
 from dwdsl.api import solve_with
+from dwdsl.colgen.generation import ColumnGeneration
 from dwdsl.colgen.stabilization import stabilization_plan
 from dwdsl.core.settings import Settings
+from dwdsl.families.routing.branch_and_cut import BranchAndCut
+from dwdsl.families.routing.heuristic import RouteHeuristic
 from dwdsl.families.routing.long_runs import LongRuns
 from dwdsl.options import Options
 from dwdsl.search.direct.race import Race
@@ -53,6 +56,8 @@ def as_if_hard():
         mock.patch.multiple(stabilization_plan, _MANY_CUSTOMERS=1, _SOME_CUSTOMERS=1),
         mock.patch.multiple(TentativeBounds, delay=0, patience=0),
         mock.patch.multiple(LongRuns, delay=0, steps=50),
+        mock.patch.multiple(ColumnGeneration, rough_work=-1),
+        mock.patch.multiple(RouteHeuristic, longer_from=50),
     ):
         yield
 
@@ -60,9 +65,11 @@ def as_if_hard():
 def swept(m, *speed_ups, **options):
     """For the random sweeps. DWDSL_DIRECT sets the direct side: "off", "usual" or "eager"."""
     side, is_hard = os.environ.get("DWDSL_DIRECT", "off"), os.environ.get("DWDSL_HARD")
+    on_edges = mock.patch.multiple(BranchAndCut, fewest_stops=1, even_stops=2, head_start=100)
     with (
         eager_highs() if side == "eager" else nullcontext(),
         as_if_hard() if is_hard else nullcontext(),
+        on_edges if is_hard == "edges" else nullcontext(),
     ):
         return without(m, *speed_ups, direct=side != "off", **options)
 

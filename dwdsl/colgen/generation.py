@@ -133,13 +133,15 @@ class ColumnGeneration:
         # algorithm runs if there are neither, or if restarts have been slow.
         start = start and start.on(master.rows)
         if start and stop.may_be_rough and self._suits_rough(stop):
-            return self._rough.run(stop, start)
-        rough = None if start else self._rough_duals(stop)
-        is_cold = self._restarts_are_slow() if start else rough is None
+            if relaxation := self._rough.run(stop, start):
+                return relaxation
+            plan.allows_rough = False
+        partial = None if start else self._partial_duals(stop)
+        is_cold = self._restarts_are_slow() if start else partial is None
         volume = self._volume_duals(stop, result, start) if is_cold else None
         if is_cold and not (start or volume or self.source.is_partial):
             volume = self._proximal_duals(stop, result)
-        stages = StagedStabilizer(master, plan, start or rough, volume, rough is not None)
+        stages = StagedStabilizer(master, plan, start or partial, volume, partial is not None)
         iterations, work = self._watch.stats.iterations, self.work
         try:
             return self._solve_in_stages(stop, stages, result)
@@ -182,13 +184,13 @@ class ColumnGeneration:
             raise NumericalError("the master LP is said to be unbounded, but has no ray")
         return Relaxation(unbounded=True)
 
-    def _rough_duals(self, stop: StoppingRule) -> Duals | None:
+    def _partial_duals(self, stop: StoppingRule) -> Duals | None:
         """The master over a source's first part solves quickly, with nearly the final duals."""
         source, plan = self.source, self.stabilization
         if not (source.finds_start and stop.prove and plan.is_auto) or plan.restrictions:
             return None
-        rough = self.solve(replace(stop, prove=False))
-        duals = source.end_start(rough.duals if rough.solution else None)
+        quick = self.solve(replace(stop, prove=False))
+        duals = source.end_start(quick.duals if quick.solution else None)
         plan.smooths &= source.allows_smoothing
         return duals
 

@@ -58,6 +58,8 @@ class Settings:
     rank1_cuts: bool = True
     priced_subsets: bool = True
     branch_and_cut: bool = True
+    node_memories: bool = True
+    cluster_branching: bool = True
     local_search: bool = True
     guided_search: bool = True
     long_runs: bool = True

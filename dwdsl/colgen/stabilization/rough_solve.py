@@ -29,14 +29,18 @@ class RoughSolve:
     near, exact_from = 0.2, 5
     least_gap = 0.3  # that gap counts as at least this share of the one that is proven
     worth = 0.8  # one more round, at shrunk duals, must promise to leave this share of that
+    margin = 0.2  # and they are shrunk by this share more than the last round's columns ask
     kept_per_row = 4  # columns
 
     def __init__(self, master: RestrictedMaster, pricing: Pricing, watch: Stopwatch) -> None:
         self._master, self._pricing, self._watch = master, pricing, watch
         self._weights: dict[Hashable, float] = {}  # of the last solution's columns
 
-    def run(self, stop: StoppingRule, start: Duals) -> Relaxation:
-        """Its bound is proven. Its solution meets the rows only roughly."""
+    def run(self, stop: StoppingRule, start: Duals) -> Relaxation | None:
+        """Its bound is proven, but its solution meets the rows only roughly.
+
+        None if the duals have no value above zero, since shrinking them then proves nothing.
+        """
         master, result, cutoff = self._master, Relaxation(is_rough=True), stop.cutoff
         proximal = ProximalMaster(master, start, self._weights)
         rounds = ProximalRounds(proximal, self._pricing, self._watch, stop)
@@ -48,6 +52,8 @@ class RoughSolve:
             self._watch.stats.iterations += 1
             round_ = rounds.price(1.0, exact, result)
             value, factor = rounds.value(round_), shrinking_factor(round_, master.cost)
+            if not 0 < value < math.inf:
+                return None
             near = self.near * max(cutoff - value, self.least_gap * (cutoff - stop.known))
             lack = max((1 - factor) * value, 4 * (value - last) if round_.exact else 0)
             if result.bound >= cutoff or (
@@ -55,7 +61,7 @@ class RoughSolve:
             ):
                 break
             last, exact = value, lack < self.exact_from * near
-        reach = factor * value - 0.2 * (1 - factor) * value
+        reach = (factor - self.margin * (1 - factor)) * value
         gap = cutoff - max(result.bound, stop.known)
         if result.bound < cutoff and cutoff - reach < self.worth * gap:
             rounds.price(reach / value, True, result)

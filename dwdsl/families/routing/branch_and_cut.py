@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dwdsl.core.arrays import Bools, Floats, floats
+from dwdsl.errors import NumericalError
 from dwdsl.families.routing.capacity_cuts import CapacityCuts
 from dwdsl.families.routing.customers import ABSENT, Customers
 from dwdsl.families.routing.edge_lp import EdgeLp, Edges
@@ -53,6 +54,7 @@ class BranchAndCut(PrimalHeuristic):
     plunge = 0.3  # a child is solved next if its estimate is within this share of the gap
     most_open = 4000  # nodes; then it always is, to save memory
     head_start = 5000  # in work of our tree
+    first_run = 4  # the length of a run of the local search along the root's LP
     call_work, pivot_work = 50, 0.4  # of an LP and a search for cuts; of one of its pivots
 
     def __init__(self, context: Context, customers: Customers, routes: RouteHeuristic) -> None:
@@ -62,7 +64,6 @@ class BranchAndCut(PrimalHeuristic):
         self._plunge: list[_Open] = []  # those that are solved next, the last first
         self._closed = math.inf  # the least bound of the nodes that are done
         self.share = self._leading_share = 0.0
-        self.nodes = 0
 
     def start(self) -> None:
         customers, root, best = self._customers, self.context.root, self._routes.best
@@ -79,7 +80,7 @@ class BranchAndCut(PrimalHeuristic):
         self._hand_over(lp, root)
         self.context.generation.stabilization.has_long_routes = True
         root.raise_bound(self.context.incumbent.round_up(lp.bound))
-        self._routes.follow(lp.flow, 4)
+        self._routes.follow(lp.flow, self.first_run)
         self._settle(lp)
         self.work = -self._leading_share * self.head_start
         self.meanwhile()
@@ -130,14 +131,20 @@ class BranchAndCut(PrimalHeuristic):
     def _step(self) -> None:
         node = self._plunge.pop() if self._plunge else heapq.heappop(self._heap)
         lp = node.parent
-        if not self.context.incumbent.prunes(lp.bound):
-            lp = lp.copy()
-            node.parent.shrink()
-            lp.add(node.inside[None], floats([node.lower]), floats([node.upper]), False)
-            self._tighten(lp, self.tailing_off)
-            self.nodes += 1
-        self._settle(lp)
+        try:
+            if not self.context.incumbent.prunes(lp.bound):
+                lp = lp.copy()
+                node.parent.shrink()
+                lp.add(node.inside[None], floats([node.lower]), floats([node.upper]), False)
+                self._tighten(lp, self.tailing_off)
+            self._settle(lp)
+        except NumericalError:
+            self._abandon()
         self.context.generation.pricing.pause()
+
+    def _abandon(self) -> None:
+        """The last bound stays."""
+        self._heap, self._plunge = [], []
 
     @property
     def _bound(self) -> float:
@@ -182,8 +189,6 @@ class BranchAndCut(PrimalHeuristic):
             children = self._children(lp)
         if not children:
             self._closed = min(self._closed, lp.bound)
-        if not (children or incumbent.prunes(lp.bound)):  # the model has rules that the LP lacks
-            self._closed, self._heap, self._plunge = self._bound, [], []
         least = min(self._bound, lp.bound)
         for child in children:
             is_near = child.estimate - least < self.plunge * (incumbent.cutoff - least)
@@ -195,6 +200,8 @@ class BranchAndCut(PrimalHeuristic):
             lp.shrink()
         self.context.outside_bound = incumbent.round_up(min(self._bound, incumbent.value))
         self.context.on_progress()
+        if not (children or incumbent.prunes(lp.bound)):  # the model has rules that the LP lacks
+            self._abandon()
 
     def _children(self, lp: EdgeLp) -> list[_Open]:
         """By strong branching on sets, of which an edge is one too. The better child is last."""
@@ -203,9 +210,10 @@ class BranchAndCut(PrimalHeuristic):
         best = np.argsort(np.abs(flow[one, other] - 0.5), kind="stable")[: self.edges]
         pairs = (np.arange(n) == one[best, None]) | (np.arange(n) == other[best, None])
         sets = np.vstack((self._cuts.tight_sets(self._support(lp), self.sets), pairs))
-        inflows = ((sets @ lp.flow[:-1]) * np.column_stack((~sets, np.ones(len(sets))))).sum(1) / 2
         if not len(sets):
             return []
+        outside = np.column_stack((~sets, np.ones(len(sets))))
+        inflows = ((sets @ lp.flow[:-1]) * outside).sum(axis=1) / 2
         values = lp.probe(sets, inflows, self.pivots, self.context.budget)
         self._charge(lp)
         gains = np.maximum(np.minimum(values, self.context.incumbent.cutoff) - lp.value, 1e-6)

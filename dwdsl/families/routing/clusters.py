@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dwdsl.core.arrays import Floats, Ints, Sparse, components, least
+from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, components, least
 from dwdsl.families.routing.customers import Customers
 
 # An edge of the minimum spanning tree joins a cluster unless it is longer than the mean by so many
@@ -56,7 +56,7 @@ def _spanning_tree(cost: Floats) -> tuple[Ints, Floats]:
     return parent, length
 
 
-def _sums(variables: Ints, keys: Ints, chosen: np.ndarray, size: int) -> Sparse:
+def _sums(variables: Ints, keys: Ints, chosen: Bools, size: int) -> Sparse:
     distinct, row = np.unique(keys[chosen], return_inverse=True)
     return Sparse.from_entries(row, variables[chosen], np.ones(len(row)), (len(distinct), size))
 

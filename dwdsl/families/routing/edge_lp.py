@@ -42,12 +42,12 @@ class Edges:
 
     @staticmethod
     def of(customers: Customers) -> Edges | None:
-        """None unless each solution of the model is a set of tours on them, of that same cost."""
+        """None unless each solution of the model is a set of tours on them, which cost no more."""
         space, n, network = customers.space, len(customers), customers.space.network(0)
         if network is None or space.num_classes > 1 or space.cost[: space.num_own].any():
             return None
         is_plain = not (len(network.followers) or network.checks) and network.num_nodes == n + 2
-        if not (is_plain and (customers.required & customers.once).all()):
+        if not (is_plain and (customers.required & customers.once).all() and customers.flows):
             return None
         pairs = customers.at[0][network.tail] * (n + 1) + customers.at[0][network.head]
         cost = least(pairs, network.arc_points.dot(space.cost[space.part(0)]), (n + 1) ** 2)

@@ -39,7 +39,8 @@ def routing_plugins(context: Context) -> Plugins:
     if (customers := Customers.of(space)) is None:
         return Plugins(branching_rules=rules)
     separators: list[Separator] = [CapacityCuts(customers)] if settings.capacity_cuts else []
-    separators += [Rank1Cuts(customers, context.generation.pricing)] if settings.rank1_cuts else []
+    pricing = context.generation.pricing if settings.node_memories else None
+    separators += [Rank1Cuts(customers, pricing)] if settings.rank1_cuts else []
     search = LocalSearch.of(customers) if settings.local_search else None
     fleet = DearFleet(space) if settings.fleet_first else None
     heuristics: list[PrimalHeuristic] = []
@@ -48,7 +49,7 @@ def routing_plugins(context: Context) -> Plugins:
         heuristics += [LongRuns(context, customers, search, short)] if settings.long_runs else []
         heuristics += [BranchAndCut(context, customers, short)] if settings.branch_and_cut else []
     urgent = [fleet.branch] if fleet else []
-    rules.append(OnEdgesAndSets(customers))
+    rules.append(OnEdgesAndSets(customers, settings.cluster_branching))
     return Plugins(separators, rules, heuristics, customers.by_visits, urgent)
 
 
@@ -66,13 +67,14 @@ class OnEdgesAndSets:
 
     most_edges, most_sets, most_clusters, most_links = 40, 8, 20, 20  # candidates
 
-    def __init__(self, customers: Customers) -> None:
-        self._customers = customers
+    def __init__(self, customers: Customers, by_clusters: bool) -> None:
+        self._customers, self._by_clusters = customers, by_clusters
 
     @cached_property
     def _sums(self) -> list[OnSums]:
         """Most solves end at the root, and never need these."""
-        return [*map(OnSums, (self._customers.edges, *cluster_flows(self._customers)))]
+        clusters = cluster_flows(self._customers) if self._by_clusters else ()
+        return [OnSums(each) for each in (self._customers.edges, *clusters)]
 
     @cached_property
     def _sets(self) -> CapacityCuts:

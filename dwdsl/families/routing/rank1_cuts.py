@@ -30,6 +30,7 @@ class Rank1Cuts(Separator):
     cheap, sparsest = 350, 0.14
 
     def __init__(self, customers: Customers, pricing: Pricing | None = None) -> None:
+        """Without `pricing` to say how cheap that is, cuts remember arcs."""
         self._customers, self._pricing = customers, pricing
         self._eligible = np.flatnonzero(
             customers.once & customers.has_visit_sets & ~customers.is_delivery
