@@ -76,8 +76,9 @@ class BranchAndCut(PrimalHeuristic):
         self._leading_share = min((stops / self.even_stops) ** 3, self.most_share)
         self._cuts, lp = CapacityCuts(customers, two_path=False), EdgeLp(edges)
         lp.add(np.ones((1, edges.size), bool), *self._fleet(), are_cuts=False)
-        self._tighten(lp, 0)
+        self._tighten(lp, 0, blossoms=False)
         self._hand_over(lp, root)
+        self._tighten(lp, self.tailing_off / 10)
         self.context.generation.stabilization.has_long_routes = True
         root.raise_bound(self.context.incumbent.round_up(lp.bound))
         self._routes.follow(lp.flow, self.first_run)
@@ -151,8 +152,8 @@ class BranchAndCut(PrimalHeuristic):
         waiting = (node.parent.bound for node in (*self._heap[:1], *self._plunge))
         return min([self._closed, *waiting])
 
-    def _tighten(self, lp: EdgeLp, tailing_off: float) -> None:
-        """Rounds of capacity cuts. A whole flow is always separated."""
+    def _tighten(self, lp: EdgeLp, tailing_off: float, blossoms: bool = True) -> None:
+        """Rounds of cuts. A whole flow is always separated."""
         incumbent, budget, before = self.context.incumbent, self.context.budget, -math.inf
         for turn in range(self.rounds):
             lp.solve(incumbent.cutoff, budget)
@@ -163,11 +164,14 @@ class BranchAndCut(PrimalHeuristic):
             if is_slow and fractional(lp.flow).any():
                 return
             sets, needed = self._cuts.overloaded(self._support(lp), self.cuts_per_round, budget)
-            if not len(sets):
+            found = [(sets, needed, None), *([lp.blossoms()] if blossoms else [])]
+            if not any(len(each[0]) for each in found):
                 return
             if turn % 3 == 2:
                 lp.drop_idle_cuts()
-            lp.add(sets, needed, np.full(len(sets), math.inf), are_cuts=True)
+            for sets, lower, teeth in found:
+                if len(sets):
+                    lp.add(sets, lower, np.full(len(sets), math.inf), True, teeth)
             before = lp.value
 
     def _charge(self, lp: EdgeLp) -> None:
@@ -212,8 +216,7 @@ class BranchAndCut(PrimalHeuristic):
         sets = np.vstack((self._cuts.tight_sets(self._support(lp), self.sets), pairs))
         if not len(sets):
             return []
-        outside = np.column_stack((~sets, np.ones(len(sets))))
-        inflows = ((sets @ lp.flow[:-1]) * outside).sum(axis=1) / 2
+        inflows = lp.inflows(sets)
         values = lp.probe(sets, inflows, self.pivots, self.context.budget)
         self._charge(lp)
         gains = np.maximum(np.minimum(values, self.context.incumbent.cutoff) - lp.value, 1e-6)

@@ -5,7 +5,8 @@
          lower <= x(edges that leave S) / 2 <= upper      for some sets S of customers
 
 The second sum is the number of times that routes enter S. Capacity cuts, the size of the fleet and
-branching decisions all have this form. The LP holds only the edges that pricing has brought in.
+branching decisions all have this form, and blossoms nearly. The LP holds only the edges that
+pricing has brought in.
 """
 
 from __future__ import annotations
@@ -17,13 +18,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dwdsl.core import tolerances
-from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ints, least
+from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ints, least, sums
 from dwdsl.core.budget import Budget
 from dwdsl.core.highs import Status
 from dwdsl.core.numerics.proofs import least_product
 from dwdsl.errors import NumericalError
+from dwdsl.families.routing.blossoms import MOST_TEETH, violated_blossoms
 from dwdsl.families.routing.customers import Customers
 from dwdsl.master.simplex import DenseSimplex
+from dwdsl.structure.paths.groups import marked, positions
 
 _NEIGHBOURS = 5  # of a customer, in the first LP
 _NEW_EDGES = 100  # at a time
@@ -77,6 +80,7 @@ class EdgeLp:
     def __init__(self, edges: Edges) -> None:
         self.edges, n = edges, edges.size
         self.sets: Bools = np.zeros((0, n + 1), bool)
+        self.teeth = np.full((0, MOST_TEETH), -1)  # of a blossom: edges that count negatively
         self.limits = np.zeros((2, 0))  # on the entries into each
         self.is_cut: Bools = np.zeros(0, bool)  # such a row may go once it is idle
         self.value = self.bound = -math.inf  # of the LP; what its duals prove
@@ -101,43 +105,59 @@ class EdgeLp:
         self._lp.drop_inverse()
         self.flow = np.zeros((0, 0))
 
-    def _crossing(self, sets: Bools, chosen: Ints) -> Bools:
-        return sets[:, self.edges.one[chosen]] ^ sets[:, self.edges.other[chosen]]
+    def _entries(self, sets: Bools, teeth: Ints, chosen: Ints) -> Floats:
+        """Rows by the chosen edges."""
+        entries = floats(sets[:, self.edges.one[chosen]] ^ sets[:, self.edges.other[chosen]])
+        place = positions(chosen, len(self.edges.cost) + 1)[teeth]
+        entries[np.nonzero(place >= 0)[0], place[place >= 0]] = -1
+        return entries
 
     def _hold(self, new: Ints) -> None:
-        edges = self.edges
-        stars = np.eye(edges.size, edges.size + 1, dtype=bool)
-        entries = Sparse.from_dense(self._crossing(np.vstack((stars, self.sets)), new).T)
+        edges, ends = self.edges, np.arange(self.edges.size)[:, None]
+        degrees = (edges.one[new] == ends) | (edges.other[new] == ends)
+        entries = Sparse.from_dense(
+            np.vstack((degrees, self._entries(self.sets, self.teeth, new))).T
+        )
         self._lp.add_columns(edges.cost[new], np.zeros(len(new)), edges.most[new], entries)
         self._held = np.append(self._held, new)
 
-    def add(self, sets: Bools, lower: Floats, upper: Floats, are_cuts: bool) -> None:
+    def add(
+        self, sets: Bools, lower: Floats, upper: Floats, are_cuts: bool, teeth: Ints | None = None
+    ) -> None:
         """Rows on these sets, which are over the customers alone."""
         sets = np.column_stack((sets, np.zeros(len(sets), bool)))
-        entries = np.column_stack((2 * np.clip(1, lower, upper), self._crossing(sets, self._held)))
-        self._lp.add_rows(2 * lower, 2 * upper, Sparse.from_dense(entries))
-        self.sets, self.limits = (
-            np.vstack((self.sets, sets)),
-            np.hstack((self.limits, [lower, upper])),
-        )
+        teeth = np.full((len(sets), MOST_TEETH), -1) if teeth is None else teeth
+        artificial, entries = 2 * np.clip(1, lower, upper), self._entries(sets, teeth, self._held)
+        rows = Sparse.from_dense(np.column_stack((artificial, entries)))
+        self._lp.add_rows(2 * lower, 2 * upper, rows)
+        self.sets, self.teeth = np.vstack((self.sets, sets)), np.vstack((self.teeth, teeth))
+        self.limits = np.hstack((self.limits, [lower, upper]))
         self.is_cut = np.append(self.is_cut, np.full(len(sets), are_cuts))
+
+    def blossoms(self) -> tuple[Bools, Floats, Ints]:
+        """After a solve: violated ones, as `add` takes their sets, lower limits and teeth."""
+        edges, x = self.edges, self.flow[self.edges.one[self._held], self.edges.other[self._held]]
+        used, x = self._held[x > tolerances.ZERO], x[x > tolerances.ZERO]
+        handles, bites = violated_blossoms(edges.one[used], edges.other[used], x, edges.size)
+        teeth, (row, edge) = np.full((len(bites), MOST_TEETH), -1), np.nonzero(bites)
+        teeth[row, np.cumsum(bites, axis=1)[row, edge] - 1] = used[edge]
+        return handles, (1 - bites.sum(axis=1)) / 2, teeth
 
     def drop_idle_cuts(self) -> None:
         """After a solve."""
-        n, idle = self.edges.size, self.is_cut & self._lp.slack_rows()[self.edges.size :]
-        self._lp.delete_rows(n + np.flatnonzero(idle))
-        self.sets, self.limits = self.sets[~idle], self.limits[:, ~idle]
-        self.is_cut, self.duals = (
-            self.is_cut[~idle],
-            np.delete(self.duals, n + np.flatnonzero(idle)),
-        )
+        kept = ~(self.is_cut & self._lp.slack_rows()[self.edges.size :])
+        rows = self.edges.size + np.flatnonzero(~kept)
+        self._lp.delete_rows(rows)
+        self.sets, self.teeth, self.limits = self.sets[kept], self.teeth[kept], self.limits[:, kept]
+        self.is_cut, self.duals = self.is_cut[kept], np.delete(self.duals, rows)
 
     def fix(self, cutoff: float) -> None:
         """After a solve: forget the edges that no solution below the cutoff has."""
         kept = self._reduced < cutoff - self.bound
         self._useful, self._reduced = self._useful[kept], self._reduced[kept]
         # The dearer ones leave the LP too, until pricing brings them back.
-        stays = np.isin(self._held, self._useful[self._reduced < (cutoff - self.bound) / 2])
+        near = self._useful[self._reduced < (cutoff - self.bound) / 2]
+        stays = marked(near, len(self.edges.cost))[self._held]
         self._lp.delete_columns(1 + np.flatnonzero(~stays))
         self._held = self._held[stays]
 
@@ -152,7 +172,7 @@ class EdgeLp:
             self.value = answer.objective
             self._price(answer.duals)
             improving = np.flatnonzero(self._reduced < -tolerances.REDUCED_COST)
-            improving = improving[~np.isin(self._useful[improving], self._held, kind="table")]
+            improving = improving[~marked(self._held, len(edges.cost))[self._useful[improving]]]
             if self.bound >= cutoff or not len(improving):
                 break
             best = np.argsort(self._reduced[improving], kind="stable")[:_NEW_EDGES]
@@ -170,11 +190,19 @@ class EdgeLp:
         paid = np.append(duals[:n], 0) + shared.diagonal()
         one, other = edges.one[self._useful], edges.other[self._useful]
         self._reduced = edges.cost[self._useful] - paid[one] - paid[other] + 2 * shared[one, other]
+        row, place = np.nonzero(self.teeth >= 0)
+        self._reduced += sums(self.teeth[row, place], 2 * prices[row], len(edges.cost))[
+            self._useful
+        ]
         gains = np.minimum(self._reduced, 0) * edges.most[self._useful]
         terms = np.concatenate((2 * duals[:n], 2 * least_product(prices, lower, upper), gains))
         size = np.abs(terms).sum() + n * np.abs(prices).sum()
         self.bound = float(terms.sum() - tolerances.SAFETY * tolerances.ROUNDING * size)
         self.duals = np.append(duals[:n], prices)
+
+    def inflows(self, sets: Bools) -> Floats:
+        outside = np.column_stack((~sets, np.ones(len(sets))))
+        return floats(((sets @ self.flow[:-1]) * outside).sum(axis=1) / 2)
 
     def probe(self, sets: Bools, inflows: Floats, pivots: int, budget: Budget) -> Floats:
         """For each set, the value after so many pivots with its inflow rounded down, and up."""
