@@ -33,6 +33,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+_MANY_ENTRIES = 200_000
+
 
 def floats(values: ArrayLike) -> Floats:
     return np.ascontiguousarray(values, dtype=np.float64)
@@ -150,9 +152,13 @@ class Sparse:
     def lengths(self) -> Ints:
         return self.start[1:] - self.start[:-1]
 
-    @cached_property
+    @property
     def entry_rows(self) -> Ints:
-        """The row of each entry."""
+        """The row of each entry. A large matrix does not keep it: new memory costs more time."""
+        return entry_rows(self) if len(self.index) > _MANY_ENTRIES else self._entry_rows
+
+    @cached_property
+    def _entry_rows(self) -> Ints:
         return entry_rows(self)
 
     @cached_property
@@ -182,7 +188,7 @@ class Sparse:
 
     def scaled(self, rows: Floats, columns: Floats | None = None) -> Sparse:
         """Each row, and each column, times its factor."""
-        value = self.value * rows[self.entry_rows]
+        value = self.value * rows.repeat(self.lengths)
         value = value if columns is None else value * columns[self.index]
         return Sparse(self.start, self.index, value, self.width)
 

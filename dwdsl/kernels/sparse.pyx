@@ -1,5 +1,7 @@
 """The sparse operations that run in every round of column generation, or for every block."""
 
+cimport cython
+
 import numpy as np
 
 from libc.stdint cimport int64_t
@@ -259,32 +261,38 @@ def assemble(
     Py_ssize_t width,
 ):
     """The arrays of the matrix of these entries, sorted, with repeats added up and no zeros."""
-    cdef Py_ssize_t count = row.shape[0], i, e, k, size = 0
+    cdef Py_ssize_t count = row.shape[0], e
     if column.shape[0] != count or value.shape[0] != count:
         raise ValueError("each entry needs a row, a column and a value")
     cdef _Builder made = _Builder(height, count)
     cdef int64_t[::1] place = _places(row, made.start), new_index = made.index
     cdef double[::1] new_value = made.value
-    cdef bint ordered = _rise_in_each_row(row, column, height, width)
-    cdef const int64_t[::1] order = column if ordered else _by_column(column, width)
-    for k in range(count):
-        e = k if ordered else order[k]
+    for e in range(count):
+        _check_index(column[e], width)
         new_index[place[row[e]]], new_value[place[row[e]]] = column[e], value[e]
         place[row[e]] += 1
-    cdef double total
-    e = 0
-    for i in range(height):
-        while e < place[i]:
-            k, total = new_index[e], 0
-            while e < place[i] and new_index[e] == k:
-                total += new_value[e]
-                e += 1
-            if total != 0:
-                new_index[size], new_value[size] = k, total
-                size += 1
-        made.start[i + 1] = size
-    start, index, values = made.arrays
-    return made.arrays if size == count else (start, index[:size].copy(), values[:size].copy())
+    return made.tidied()
+
+
+def sparse_product(left, right):
+    """The arrays of the product, tidied as by `assemble`."""
+    cdef const int64_t[::1] start = _ints(left.start), index = _ints(left.index)
+    cdef const int64_t[::1] right_start = _ints(right.start), right_index = _ints(right.index)
+    cdef const double[::1] value = _floats(left.value), right_value = _floats(right.value)
+    cdef Py_ssize_t i, e, f, count = 0, width = right.width
+    for e in range(index.shape[0]):
+        _check_index(index[e], right_start.shape[0] - 1)
+        count += right_start[index[e] + 1] - right_start[index[e]]
+    cdef _Builder made = _Builder(start.shape[0] - 1, count)
+    count = 0
+    for i in range(start.shape[0] - 1):
+        for e in range(start[i], start[i + 1]):
+            for f in range(right_start[index[e]], right_start[index[e] + 1]):
+                _check_index(right_index[f], width)
+                made.index[count], made.value[count] = right_index[f], value[e] * right_value[f]
+                count += 1
+        made.start[i + 1] = count
+    return made.tidied()
 
 
 def entry_rows(matrix):
@@ -299,14 +307,76 @@ def entry_rows(matrix):
     return result
 
 
+@cython.final
 cdef class _Builder:
     cdef int64_t[::1] start, index
     cdef double[::1] value
     cdef tuple arrays
+    cdef int64_t[::1] spare_index  # for sorting
+    cdef double[::1] spare_value
+    cdef Py_ssize_t room
 
     def __cinit__(self, Py_ssize_t height, Py_ssize_t size):
         self.arrays = np.zeros(height + 1, np.int64), np.empty(size, np.int64), np.empty(size)
         self.start, self.index, self.value = self.arrays
+
+    cdef tuple tidied(self):
+        """Its arrays with each row sorted, repeats added up in their order, and no zeros."""
+        cdef Py_ssize_t i, e = 0, end, size = 0, count = self.index.shape[0]
+        cdef int64_t column
+        cdef double total
+        for i in range(self.start.shape[0] - 1):
+            end = self.start[i + 1]
+            if end - e > 1:
+                self.sort(e, end)
+            while e < end:
+                column, total = self.index[e], 0
+                while e < end and self.index[e] == column:
+                    total += self.value[e]
+                    e += 1
+                self.index[size], self.value[size] = column, total
+                size += total != 0
+            self.start[i + 1] = size
+        start, index, value = self.arrays
+        return self.arrays if size == count else (start, index[:size].copy(), value[:size].copy())
+
+    cdef int sort(self, Py_ssize_t first, Py_ssize_t end) except -1:
+        """A stable merge sort, which is quick on the few rising runs that a row has as a rule."""
+        cdef Py_ssize_t middle = self.run_end(first, end), stop
+        if middle == end:
+            return 0
+        if self.room < end - first:
+            self.room = 2 * (end - first)
+            self.spare_index, self.spare_value = np.empty(self.room, np.int64), np.empty(self.room)
+        cdef Py_ssize_t at, runs = 2
+        while runs > 1:
+            at, runs = first, 0
+            while at < end:
+                middle = self.run_end(at, end)
+                stop = self.run_end(middle, end)
+                self.merge(at, middle, stop)
+                at, runs = stop, runs + 1
+        return 0
+
+    cdef inline Py_ssize_t run_end(self, Py_ssize_t at, Py_ssize_t end) noexcept:
+        at += at < end
+        while at < end and self.index[at - 1] <= self.index[at]:
+            at += 1
+        return at
+
+    cdef void merge(self, Py_ssize_t at, Py_ssize_t right, Py_ssize_t end) noexcept:
+        cdef Py_ssize_t left, count = right - at if right < end else 0
+        for left in range(count):
+            self.spare_index[left], self.spare_value[left] = self.index[at + left], self.value[at + left]
+        left = 0
+        while left < count:
+            if right < end and self.index[right] < self.spare_index[left]:
+                self.index[at], self.value[at] = self.index[right], self.value[right]
+                right += 1
+            else:
+                self.index[at], self.value[at] = self.spare_index[left], self.spare_value[left]
+                left += 1
+            at += 1
 
 
 cdef int64_t[::1] _places(const int64_t[::1] keys, int64_t[::1] start):
@@ -320,31 +390,6 @@ cdef int64_t[::1] _places(const int64_t[::1] keys, int64_t[::1] start):
         place[e] = start[e]
         start[e + 1] += start[e]
     return place
-
-
-cdef bint _rise_in_each_row(
-    const int64_t[::1] row, const int64_t[::1] column, Py_ssize_t height, Py_ssize_t width
-) except -1:
-    """Whether the columns are in range, and never fall within a row."""
-    cdef int64_t[::1] last = np.zeros(height, np.int64)
-    cdef Py_ssize_t e
-    for e in range(row.shape[0]):
-        if not last[row[e]] <= column[e] < width:
-            return False
-        last[row[e]] = column[e]
-    return True
-
-
-cdef object _by_column(const int64_t[::1] column, Py_ssize_t width):
-    if width > 8 * column.shape[0] + 1000:
-        return np.argsort(column, kind="stable").astype(np.int64, copy=False)
-    result = np.empty(column.shape[0], np.int64)
-    cdef int64_t[::1] order = result, place = _places(column, np.zeros(width + 1, np.int64))
-    cdef Py_ssize_t e
-    for e in range(column.shape[0]):
-        order[place[column[e]]] = e
-        place[column[e]] += 1
-    return result
 
 
 cdef inline int _check_index(int64_t position, Py_ssize_t count) except -1:

@@ -113,14 +113,15 @@ def split(layout: Layout, graph: Graph, node: Ints, budget: Budget, wide: bool =
     layers, fleet_rows = np.array(graph.layers), master.fleet_rows
     departures = Sparse.from_sets([graph.starts(layer) for layer in graph.layers], width)
     at = wider.node_of[extra]
-    for matrix, limits, origins, blocks in (
+    matrices, limits, origins, blocks = zip(
         (_less(wider.into, wider.out_of), (0, 0), graph.rows, graph.layer),
         (_less(visits, wider.out_of.take_rows(at)), (0, 0), graph.rows[at], graph.layer[at]),
         (wider.out_of, (-np.inf, 1), graph.rows, graph.layer),
         (departures, (-np.inf, 1), fleet_rows, layers),
-    ):
-        lower, upper = (np.full(matrix.height, float(limit)) for limit in limits)
-        layout = with_rows(layout, layout.mip.with_rows(matrix, lower, upper), origins, blocks)
+    )
+    lower, upper = np.repeat(np.array(limits).T, [each.height for each in matrices], axis=1)
+    added = layout.mip.with_rows(Sparse.stack(matrices), lower, upper)
+    layout = with_rows(layout, added, np.concatenate(origins), np.concatenate(blocks))
     partition = replace(layout.partition, copies=dict(zip(graph.layers, master.multiplicities)))
     said = (*layout.rewritings, _sentence(layout, graph))
     node = np.append(node, np.full(width - len(node), -1))

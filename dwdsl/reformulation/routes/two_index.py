@@ -35,17 +35,25 @@ def attempts(problem: Problem, pinned: Bools, budget: Budget) -> Iterator[Attemp
     if sides.grouped:
         yield None
     flows = _flows(model, sides)
-    potentials = model.carried & (flows.lengths == 0)
     for graph in _graphs(model, sides, flows, budget):
-        layout = all_in_master(problem, model, graph, ("route",))
-        inner = model.mip.matrix.count_columns(potentials | (flows.count_columns(graph.is_arc) > 0))
-        layout = replace(layout, mip=graph.without_marks(layout.mip, (inner > 0) & ~pinned))
-        layout, node = move_flows(layout, graph, flows, budget)
-        moved = move(layout, potentials, graph.visits, budget)
-        if not moved.obstacle:
-            yield replace(split(moved.layout, graph, node, budget), has_vehicle_index=sides.grouped)
+        attempt = _attempt(problem, model, graph, flows, budget)
+        if isinstance(attempt, Attempt):
+            yield replace(attempt, has_vehicle_index=sides.grouped)
         elif graph.is_connected:
-            yield moved.obstacle
+            yield attempt
+
+
+def _attempt(
+    problem: Problem, model: Presolved, graph: Graph, flows: Sparse, budget: Budget
+) -> Attempt | str:
+    """Each step makes a new layout as large as the model, and only the last is kept."""
+    potentials = model.carried & (flows.lengths == 0)
+    layout = all_in_master(problem, model, graph, ("route",))
+    inner = model.mip.matrix.count_columns(potentials | (flows.count_columns(graph.is_arc) > 0))
+    layout = replace(layout, mip=graph.without_marks(layout.mip, (inner > 0) & ~model.pinned))
+    layout, node = move_flows(layout, graph, flows, budget)
+    moved = move(layout, potentials, graph.visits, budget)
+    return moved.obstacle or split(moved.layout, graph, node, budget)
 
 
 def graphs(model: Presolved, sums: degrees.Sums, budget: Budget) -> Iterator[Graph]:

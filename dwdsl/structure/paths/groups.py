@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from dwdsl.core import tolerances
 from dwdsl.core.arrays import Bools, Floats, Ints, Sparse, floats, ints, most, ranges
 from dwdsl.core.numerics.big_m import loosened
+from dwdsl.kernels.sparse import sparse_product
 
 # The relative error of a few additions.
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -63,10 +64,7 @@ def entries_of(matrix: Sparse, rows: Ints) -> tuple[Ints, Ints]:
 
 
 def product(left: Sparse, right: Sparse) -> Sparse:
-    via, entry = entries_of(right, left.index)
-    value = left.value[via] * right.value[entry]
-    shape = (left.height, right.width)
-    return Sparse.from_entries(left.entry_rows[via], right.index[entry], value, shape)
+    return Sparse(*sparse_product(left, right), right.width)
 
 
 def rounded(values: Floats, noise: Floats | float, spare_digits: Ints | int = 0) -> Floats:
