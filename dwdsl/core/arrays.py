@@ -82,6 +82,13 @@ def components(one: Ints, other: Ints, count: int) -> Ints:
     return lowest_connected(ints(one), ints(other), count)
 
 
+def _is_long_range(rows: Ints, height: int) -> bool:
+    """Whether they follow each other, as those of one family do, and are worth sharing."""
+    if 3 * len(rows) < height or not 0 <= rows[0] == rows[-1] + 1 - len(rows) or rows[-1] >= height:
+        return False
+    return bool((rows[1:] > rows[:-1]).all())
+
+
 def _bytes(mask: Bools) -> NDArray[np.uint8]:
     return np.ascontiguousarray(mask, dtype=np.bool_).view(np.uint8)
 
@@ -188,7 +195,7 @@ class Sparse:
 
     def scaled(self, rows: Floats, columns: Floats | None = None) -> Sparse:
         """Each row, and each column, times its factor."""
-        value = self.value * rows.repeat(self.lengths)
+        value = self.value if (rows == 1).all() else self.value * rows.repeat(self.lengths)
         value = value if columns is None else value * columns[self.index]
         return Sparse(self.start, self.index, value, self.width)
 
@@ -197,7 +204,12 @@ class Sparse:
         return most(self.entry_rows, np.abs(self.value), self.height, 0)
 
     def take_rows(self, rows: ArrayLike) -> Sparse:
-        return Sparse(*take_rows(self, ints(rows)), self.width)
+        chosen = ints(rows)
+        if len(self.index) > _MANY_ENTRIES and _is_long_range(chosen, self.height):
+            start = self.start[chosen[0] : chosen[-1] + 2]
+            entries = slice(start[0], start[-1])
+            return Sparse(start - start[0], self.index[entries], self.value[entries], self.width)
+        return Sparse(*take_rows(self, chosen), self.width)
 
     def take_entries(self, kept: Bools) -> Sparse:
         """The same rows with just these entries."""
