@@ -125,7 +125,8 @@ def split(layout: Layout, graph: Graph, node: Ints, budget: Budget, wide: bool =
     partition = replace(layout.partition, copies=dict(zip(graph.layers, master.multiplicities)))
     said = (*layout.rewritings, _sentence(layout, graph))
     node = np.append(node, np.full(width - len(node), -1))
-    return Attempt(replace(layout, partition=partition, rewritings=said), graph, node, master)
+    layout = replace(layout, partition=partition, rewritings=said)
+    return Attempt(layout, graph, node, replace(master, layout=layout))
 
 
 def _less(one: Sparse, other: Sparse) -> Sparse:
