@@ -64,7 +64,20 @@ _VARIANTS = {
         **_EVERYWHERE,
     },
 }
+_VARIANTS["hard"] = _VARIANTS["routing"] | {
+    "no rough solves": _off("rough_solves"),
+    "no node memories in cuts": _off("node_memories"),
+    "no saved bases": _off("saved_bases"),
+    "no cluster branching": _off("cluster_branching"),
+    "no guided local search": _off("guided_search"),
+    "no branch-and-cut on edges": _off("branch_and_cut"),
+    "no tentative bounds": _off("tentative_bounds"),
+}
 _SAMPLES = {
+    "hard": {
+        "solomon100": "R108 R206 RC207",
+        "xml100": "XML100_2141_23 XML100_2343_05 XML100_1175_04",
+    },
     "routing": {
         "solomon100": "R101 R105 RC105",
         "solomon50": "R112 RC203 R209",

@@ -134,6 +134,7 @@ class ColumnGeneration:
         start = start and start.on(master.rows)
         if start and stop.may_be_rough and self._suits_rough(stop):
             if relaxation := self._rough.run(stop, start):
+                plan.used_proximal = True
                 return relaxation
             plan.allows_rough = False
         partial = None if start else self._partial_duals(stop)

@@ -57,8 +57,9 @@ def conditioned(whole: Decomposition, cost: Floats, offset: float, relax: bool) 
 
 
 def _counts_bins(whole: Decomposition) -> bool:
-    (first, *others), own = whole.classes or (None,), whole.master.cost
-    return first is not None and not (others or own.any()) and first.kind.has_ordered_duals(first)
+    if len(whole.classes) != 1 or whole.master.cost.any():
+        return False
+    return whole.classes[0].kind.has_ordered_duals(whole.classes[0])
 
 
 def _with_cost(mip: Mip, cost: Floats) -> Mip:

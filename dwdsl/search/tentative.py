@@ -20,10 +20,10 @@ class TentativeBounds:
     delay, patience = 20_000, 0.5  # the tree first works so much, and this share of the root's work
     # The *width* of a ceiling is its distance from the root's value. It is within these shares of
     # the root's gap, since a wider one would save too little.
-    least, most = 0.04, 0.6
+    least, most = 0.04, 0.7
     # Work grows about exponentially with the width. Each search should take so many times the
     # work of the last, at a width within these factors of its.
-    more_work, growth = 3, (1.15, 2.0)
+    more_work, growth = 3, (1.2, 2.0)
 
     def __init__(self, context: Context) -> None:
         space, settings, self._context = context.space, context.settings, context
@@ -45,9 +45,12 @@ class TentativeBounds:
         gap = incumbent.value - root.value
         if not self._is_on or work < self._due or gap == math.inf or root.domain.is_enumerated:
             return None
-        width = max(self._growth() * (bound - root.value), self.least * gap)
+        reached = bound - root.value
+        if self.growth[0] * reached > self.most * gap:
+            return None
+        width = min(max(self._growth() * reached, self.least * gap), self.most * gap)
         ceiling = incumbent.just_above(root.value + width)
-        if not bound < ceiling < min(root.value + self.most * gap, incumbent.cutoff):
+        if not bound < ceiling < incumbent.cutoff:
             return None
         self._begun = ceiling - root.value, work
         return replace(root.child(root.domain), bound=bound, ceiling=ceiling)

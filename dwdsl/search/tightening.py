@@ -20,7 +20,7 @@ from dwdsl.search.plugins import Context, Plugins
 
 class Tightening:
     refix = 0.9  # fixing runs again when the node's gap has shrunk to this share
-    refix_rough = 0.7
+    refix_rough = 0.7  # between rough solves, whose gap shrinks fast
     # Beyond its share of the work, fixing waits for a far smaller gap than its last dear run had.
     share, dear, far_smaller = 0.1, 5000, 0.4
     retry = 0.75  # and enumeration, once it has failed, at this share of that gap

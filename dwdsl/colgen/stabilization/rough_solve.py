@@ -27,6 +27,7 @@ class RoughSolve:
     # It ends when exact pricing shows its value to be within this share of the gap. Pricing is
     # exact from so many times that distance on, since narrow passes miss much under rank-1 cuts.
     near, exact_from = 0.2, 5
+    rise = 4  # the value may yet rise by so many times its last gain
     least_gap = 0.3  # that gap counts as at least this share of the one that is proven
     worth = 0.8  # one more round, at shrunk duals, must promise to leave this share of that
     margin = 0.2  # and they are shrunk by this share more than the last round's columns ask
@@ -55,10 +56,9 @@ class RoughSolve:
             if not 0 < value < math.inf:
                 return None
             near = self.near * max(cutoff - value, self.least_gap * (cutoff - stop.known))
-            lack = max((1 - factor) * value, 4 * (value - last) if round_.exact else 0)
-            if result.bound >= cutoff or (
-                round_.exact and (lack < near or factor * value > cutoff)
-            ):
+            lack = max((1 - factor) * value, self.rise * (value - last) if round_.exact else 0)
+            is_over = round_.exact and (lack < near or factor * value > cutoff)
+            if is_over or result.bound >= cutoff:
                 break
             last, exact = value, lack < self.exact_from * near
         reach = (factor - self.margin * (1 - factor)) * value

@@ -81,7 +81,7 @@ class BranchAndCut(PrimalHeuristic):
         self._tighten(lp, self.tailing_off / 10)
         self.context.generation.stabilization.has_long_routes = True
         root.raise_bound(self.context.incumbent.round_up(lp.bound))
-        self._routes.follow(lp.flow, self.first_run)
+        self._routes.follow(lp.flow / 2, self.first_run)
         self._settle(lp)
         self.work = -self._leading_share * self.head_start
         self.meanwhile()

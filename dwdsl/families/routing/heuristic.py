@@ -25,7 +25,7 @@ class RouteHeuristic(PrimalHeuristic):
     heats = (0.2, 0.5, 0.1, 1.0)  # the annealing's first temperatures, for runs from an LP in turn
     pulls = (0.4, 1.0, 0.6)  # of an LP's arcs, in turn
     longer_from, longest = 10_000, 5  # runs grow with our tree's work from this on, by this factor
-    usual_gap, most_factor = 0.003, 3
+    usual_gap, factors = 0.003, (0.3, 3)  # its share follows the gap over this, within these
     wide_gap = 0.02  # above it, runs from the best solution go on after the root's first LP
 
     def __init__(
@@ -52,10 +52,9 @@ class RouteHeuristic(PrimalHeuristic):
         """After the first LP, its share grows with the gap, which is then mostly the solution's."""
         value, lower = self.context.incumbent.value, self.context.root.value
         if self._runs and 0 < abs(value) < math.inf:
+            least, most = self.factors[0], self.factors[1] if self._is_long else 1
             factor = (value - lower) / abs(value) / self.usual_gap
-            self.share = type(self).share * min(
-                max(factor, 0.3), self.most_factor if self._is_long else 1
-            )
+            self.share = type(self).share * min(max(factor, least), most)
         return super().is_due(node)
 
     @property
@@ -127,9 +126,10 @@ class RouteHeuristic(PrimalHeuristic):
 
     def offer(self, found: Solution | None) -> None:
         context = self.context
-        if found is None or (self.best and self.best.objective < found.objective):
+        if found is None:
             return
-        self.best = found
+        if self.best is None or found.objective <= self.best.objective:
+            self.best = found
         if found.objective < context.incumbent.value:
             context.generation.pool.add(found.columns)
             if points := integer_points(context.space, found):
@@ -137,5 +137,6 @@ class RouteHeuristic(PrimalHeuristic):
 
     @property
     def offer_work(self) -> float:
+        """The incumbent's check takes a pass over all arcs for each route."""
         routes = len(self.best.columns) if self.best else 0
         return routes * self.context.space.size / STEPS_PER_PIVOT

@@ -59,17 +59,15 @@ class LocalSearch:
         if tables.is_checked or size > _MOST_GUIDED or tables.cost.shape[1] != size:
             return None
         if self._is_reversible:
-            flow = np.maximum(flow, flow.T) if (flow == flow.T).all() else flow + flow.T
+            flow = flow + flow.T
         extra = pull * tables.scale * (1 - np.clip(flow, 0, 1) ** _TRUST)
         return LocalSearch(self._customers, replace(tables, cost=tables.cost + extra))
 
     @cached_property
     def _is_reversible(self) -> bool:
-        exists = np.isfinite(self._tables.cost)
-        inner = self._tables.cost[:, :-1, :-1]
-        return bool((exists == exists.swapaxes(1, 2)).all()) and np.allclose(
-            inner, inner.swapaxes(1, 2)
-        )
+        exists, inner = np.isfinite(self._tables.cost), self._tables.cost[:, :-1, :-1]
+        has_reverses = bool((exists == exists.swapaxes(1, 2)).all())
+        return has_reverses and np.allclose(inner, inner.swapaxes(1, 2))
 
     def run(
         self,

@@ -20,7 +20,7 @@ class LongRuns(PrimalHeuristic):
     delay = 60_000  # work; an easy solve is over by then
     steps = 5000  # of a slice
     first_slices, growth = 6, 1.5  # of a run
-    per_offer = 3
+    per_offer = 3  # between two offers it works so many times as long as one takes
     heats = (0.3, 0.6)  # the first temperatures, in turn
 
     def __init__(
@@ -63,8 +63,6 @@ class LongRuns(PrimalHeuristic):
         )
         self.work += routes.work / STEPS_PER_PIVOT
         self._best = routes.best
-        # Checking a solution takes a pass over all arcs for each route, so on a large network
-        # the search must first have worked several times as long.
         if is_last or self.work - self._offered_at > self.per_offer * self._short.offer_work:
             self._offered_at = self.work
             self._short.offer(routes.best)

@@ -75,6 +75,7 @@ class CutRounds:
         return bool(new)
 
     def reopen(self) -> None:
+        """Run the last stage again."""
         if not self._is_rolled_back:
             self._stage = len(self.stages) - 1
 
