@@ -4,8 +4,10 @@ import networkx
 import numpy as np
 import pytest
 
+from dwdsl.core import arrays
 from dwdsl.core.arrays import Sparse, components
 from dwdsl.kernels.sparse import contained, extremes
+from dwdsl.structure.paths.groups import product
 
 seeds = pytest.mark.parametrize("seed", range(10))
 
@@ -69,3 +71,27 @@ def test_a_component_goes_by_its_lowest_node(seed):
     graph.add_edges_from(zip(one.tolist(), other.tolist()))
     expected = [min(networkx.node_connected_component(graph, node)) for node in range(30)]
     assert components(one, other, 30).tolist() == expected
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_long_rows_in_any_order_are_sorted_and_multiplied_as_dense_ones(seed):
+    rng = np.random.default_rng(seed)
+    rows, columns, values = rng.integers(0, [[4], [60], [5]], (3, 700)) - [[0], [0], [2]]
+    dense = np.zeros((5, 60))
+    np.add.at(dense, (rows, columns), values)
+    other = rng.integers(-1, 2, (60, 30))
+    matrix = Sparse.from_entries(rows, columns, values, dense.shape)
+    for ours, theirs in (
+        (matrix, dense),
+        (product(matrix, Sparse.from_dense(other)), dense @ other),
+    ):
+        assert (ours.index == np.nonzero(theirs)[1]).all() and (ours.dense() == theirs).all()
+
+
+@pytest.mark.parametrize("rows", [[1, 2, 3], [0, 2, 1, 3], [3, 4, 5], [-1, 0, 1], [1, 1, 3], []])
+def test_a_large_matrix_gives_the_same_rows(rows, monkeypatch):
+    monkeypatch.setattr(arrays, "_MANY_ENTRIES", 0)
+    dense = np.random.default_rng(0).integers(0, 3, (6, 5))
+    assert (Sparse.from_dense(dense).take_rows(rows).dense() == dense[rows]).all()
+    with pytest.raises(IndexError):
+        Sparse.from_dense(dense).take_rows([4, 5, 6])

@@ -201,7 +201,7 @@ class EdgeLp:
         self.duals = np.append(duals[:n], prices)
 
     def inflows(self, sets: Bools) -> Floats:
-        outside = np.column_stack((~sets, np.ones(len(sets))))
+        outside = np.column_stack((~sets, np.ones(len(sets), bool)))
         return floats(((sets @ self.flow[:-1]) * outside).sum(axis=1) / 2)
 
     def probe(self, sets: Bools, inflows: Floats, pivots: int, budget: Budget) -> Floats:

@@ -113,15 +113,13 @@ def split(layout: Layout, graph: Graph, node: Ints, budget: Budget, wide: bool =
     layers, fleet_rows = np.array(graph.layers), master.fleet_rows
     departures = Sparse.from_sets([graph.starts(layer) for layer in graph.layers], width)
     at = wider.node_of[extra]
-    matrices, limits, origins, blocks = zip(
-        (_less(wider.into, wider.out_of), (0, 0), graph.rows, graph.layer),
-        (_less(visits, wider.out_of.take_rows(at)), (0, 0), graph.rows[at], graph.layer[at]),
-        (wider.out_of, (-np.inf, 1), graph.rows, graph.layer),
-        (departures, (-np.inf, 1), fleet_rows, layers),
-    )
-    lower, upper = np.repeat(np.array(limits).T, [each.height for each in matrices], axis=1)
-    added = layout.mip.with_rows(Sparse.stack(matrices), lower, upper)
-    layout = with_rows(layout, added, np.concatenate(origins), np.concatenate(blocks))
+    balances = _less(wider.into, wider.out_of), _less(visits, wider.out_of.take_rows(at))
+    matrix = Sparse.stack((*balances, wider.out_of, departures))
+    is_balance = np.arange(matrix.height) < sum(each.height for each in balances)
+    added = layout.mip.with_rows(matrix, np.where(is_balance, 0.0, -np.inf), 1.0 - is_balance)
+    origins = np.concatenate((graph.rows, graph.rows[at], graph.rows, fleet_rows))
+    blocks = np.concatenate((graph.layer, graph.layer[at], graph.layer, layers))
+    layout = with_rows(layout, added, origins, blocks)
     partition = replace(layout.partition, copies=dict(zip(graph.layers, master.multiplicities)))
     said = (*layout.rewritings, _sentence(layout, graph))
     node = np.append(node, np.full(width - len(node), -1))
