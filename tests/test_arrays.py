@@ -81,10 +81,8 @@ def test_long_rows_in_any_order_are_sorted_and_multiplied_as_dense_ones(seed):
     np.add.at(dense, (rows, columns), values)
     other = rng.integers(-1, 2, (60, 30))
     matrix = Sparse.from_entries(rows, columns, values, dense.shape)
-    for ours, theirs in (
-        (matrix, dense),
-        (product(matrix, Sparse.from_dense(other)), dense @ other),
-    ):
+    multiplied = product(matrix, Sparse.from_dense(other))
+    for ours, theirs in ((matrix, dense), (multiplied, dense @ other)):
         assert (ours.index == np.nonzero(theirs)[1]).all() and (ours.dense() == theirs).all()
 
 

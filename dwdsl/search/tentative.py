@@ -24,6 +24,7 @@ class TentativeBounds:
     # Work grows about exponentially with the width. Each search should take so many times the
     # work of the last, at a width within these factors of its.
     more_work, growth = 3, (1.2, 2.0)
+    few_steps = 10  # of the objective; so narrow a ceiling rises by one, which is already much
 
     def __init__(self, context: Context) -> None:
         space, settings, self._context = context.space, context.settings, context
@@ -48,7 +49,8 @@ class TentativeBounds:
         reached = bound - root.value
         if self.growth[0] * reached > self.most * gap:
             return None
-        width = min(max(self._growth() * reached, self.least * gap), self.most * gap)
+        growth = 1 if reached < self.few_steps * incumbent.step else self._growth()
+        width = min(max(growth * reached, self.least * gap), self.most * gap)
         ceiling = incumbent.just_above(root.value + width)
         if not bound < ceiling < incumbent.cutoff:
             return None

@@ -45,7 +45,7 @@ class _Open:
 
 class BranchAndCut(PrimalHeuristic):
     between_rounds, on_paths = True, True
-    fewest_stops, most_customers = 13, 320  # the first is of a mean route
+    fewest_stops, most_routes, most_customers = 13, 8, 320  # the first is of a mean route
     # With so many stops it works as much as our tree does, while its bound is the better one.
     even_stops, most_share, behind = 18, 8, 0.1
     cuts_per_round, rounds = 50, 300
@@ -71,7 +71,8 @@ class BranchAndCut(PrimalHeuristic):
             return
         routes = sum(len(each.path) > 1 for each in best.columns.items) if best else math.inf
         stops = len(customers) / max(routes, 1)
-        if stops < self.fewest_stops or not (edges := Edges.of(customers)):
+        is_suited = stops >= self.fewest_stops and routes <= self.most_routes
+        if not (is_suited and (edges := Edges.of(customers))):
             return
         self._leading_share = min((stops / self.even_stops) ** 3, self.most_share)
         self._cuts, lp = CapacityCuts(customers, two_path=False), EdgeLp(edges)
