@@ -74,6 +74,18 @@ def swept(m, *speed_ups, **options):
         return without(m, *speed_ups, direct=side != "off", **options)
 
 
+def spy(monkeypatch, owner, name):
+    """The arguments and the result of each call."""
+    calls, method = [], getattr(owner, name)
+
+    def watched(*arguments):
+        calls.append((*arguments, method(*arguments)))
+        return calls[-1][-1]
+
+    monkeypatch.setattr(owner, name, watched)
+    return calls
+
+
 def value(result):
     """The optimum, or the infinite bound of an infeasible model."""
     assert result.status in ("optimal", "infeasible")

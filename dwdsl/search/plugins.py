@@ -121,6 +121,24 @@ class PrimalHeuristic(ABC):
         self._vain_runs = 0 if improved else self._vain_runs + 1
 
 
+class OwnSearch(PrimalHeuristic):
+    """One that needs no LP, and goes on step by step for as long as it is due."""
+
+    @abstractmethod
+    def step(self) -> None:
+        """It adds to `work`."""
+
+    def run(self, node: Node, solution: Solution) -> None:
+        self._go_on(node)
+
+    def meanwhile(self) -> None:
+        self._go_on(self.context.root)
+
+    def _go_on(self, node: Node) -> None:
+        while self.is_due(node):
+            self.step()
+
+
 @dataclass(frozen=True)
 class Plugins:
     separators: Sequence[Separator] = ()

@@ -23,10 +23,9 @@ from dwdsl.families.routing.heuristic import RouteHeuristic
 from dwdsl.kernels.routing.capacity_separation import Support
 from dwdsl.master.added_rows import LinearRow
 from dwdsl.master.master_rows import Duals, MasterRows
-from dwdsl.master.restricted_master import Solution
 from dwdsl.search.integrality import fractional
 from dwdsl.search.node import Node
-from dwdsl.search.plugins import Context, PrimalHeuristic
+from dwdsl.search.plugins import Context, OwnSearch
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class _Open:
         return (self.parent.bound, self.estimate) < (other.parent.bound, other.estimate)
 
 
-class BranchAndCut(PrimalHeuristic):
+class BranchAndCut(OwnSearch):
     between_rounds, on_paths = True, True
     fewest_stops, most_routes, most_customers = 13, 8, 320  # the first is of a mean route
     # With so many stops it works as much as our tree does, while its bound is the better one.
@@ -122,15 +121,7 @@ class BranchAndCut(PrimalHeuristic):
         self.share = self._leading_share * (1 if leads else self.behind)
         return bool(self._plunge or self._heap) and super().is_due(node)
 
-    def run(self, node: Node, solution: Solution) -> None:
-        while self.is_due(node):
-            self._step()
-
-    def meanwhile(self) -> None:
-        while self.is_due(self.context.root):
-            self._step()
-
-    def _step(self) -> None:
+    def step(self) -> None:
         node = self._plunge.pop() if self._plunge else heapq.heappop(self._heap)
         lp = node.parent
         try:

@@ -9,11 +9,10 @@ from dwdsl.families.routing.heuristic import RouteHeuristic
 from dwdsl.families.routing.local_search import LocalSearch
 from dwdsl.master.restricted_master import Solution
 from dwdsl.pricing.protocol import STEPS_PER_PIVOT
-from dwdsl.search.node import Node
-from dwdsl.search.plugins import Context, PrimalHeuristic
+from dwdsl.search.plugins import Context, OwnSearch
 
 
-class LongRuns(PrimalHeuristic):
+class LongRuns(OwnSearch):
     """Each starts from the best routes so far, which may be those that an LP has led to."""
 
     between_rounds, on_paths = True, True
@@ -40,15 +39,7 @@ class LongRuns(PrimalHeuristic):
     def _search(self) -> LocalSearch:
         return self._first.twin()
 
-    def run(self, node: Node, solution: Solution) -> None:
-        while self.is_due(node):
-            self._one_slice()
-
-    def meanwhile(self) -> None:
-        while self.is_due(self.context.root):
-            self._one_slice()
-
-    def _one_slice(self) -> None:
+    def step(self) -> None:
         context, start = self.context, None
         if self._slice == 0:
             known = [each for each in (self._best, self._short.best) if each is not None]

@@ -34,6 +34,8 @@ def list_paths(
     every = np.full_like(rules.memory, 2**64 - 1)
     carried = ints([*rules.resources, *whole.dropped])
     elementary = replace(rules, resources=carried, memory=every, arc_memory=None)
+    true_costs = subgraph.points.dot(true_cost)
+    true_rates = priced.rates(subgraph.arcs, true_cost, rules).table if priced else None
     lowest = min(whole.through.min(initial=math.inf), task.threshold)
     pilots = [(lowest + way * (task.threshold - lowest), share) for way, share in _PILOTS]
     for threshold, share in (*(pilots if task.threshold < math.inf else ()), (task.threshold, 1)):
@@ -41,8 +43,8 @@ def list_paths(
         listed = Enumeration(meter).run(
             runner.search,
             np.where(whole.through < threshold, whole.costs, np.inf),
-            subgraph.points.dot(true_cost),
-            priced.rates(subgraph.arcs, true_cost, rules).table if priced else None,
+            true_costs,
+            true_rates,
             elementary,
             by_visits and not network.checks,  # a path must pass before it may dominate
             threshold,

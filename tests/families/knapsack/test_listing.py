@@ -15,22 +15,10 @@ from dwdsl.master.added_rows import subset_coefficients
 from dwdsl.search.fixing import Fixing
 from dwdsl.search.heuristics.sub_mips import EnumeratedMip
 from models import facility_location, gap, p_median
-from tests.solved import annotated, by_highs, satisfies, value, without
+from tests.solved import annotated, by_highs, satisfies, spy, value, without
 
 # With poor solutions for longer, lists and cuts have more to get wrong.
 HEURISTICS = ("neighbourhood_search", "root_heuristics", "restricted_master")
-
-
-def spy(monkeypatch, owner, name):
-    """The arguments and the result of each call."""
-    calls, method = [], getattr(owner, name)
-
-    def watched(*arguments):
-        calls.append((*arguments, method(*arguments)))
-        return calls[-1][-1]
-
-    monkeypatch.setattr(owner, name, watched)
-    return calls
 
 
 def solutions(space):

@@ -13,7 +13,7 @@ from dwdsl.families.routing.local_search import LocalSearch
 from dwdsl.families.routing.rank1_cuts import Rank1Cuts
 from dwdsl.master.restricted_master import RestrictedMaster
 from models import cvrp, mixed_fleet, vrptw
-from tests.solved import annotated, as_if_hard, by_highs, satisfies, without
+from tests.solved import annotated, as_if_hard, by_highs, satisfies, spy, without
 
 # Each switch, and a call that shows it at work.
 SPEED_UPS = {
@@ -46,20 +46,9 @@ def best(name):
     return without(MODELS[name](), *SPEED_UPS, "node_memories", "branch_and_cut").objective
 
 
-def watch(monkeypatch, owner, name):
-    calls, method = [], getattr(owner, name)
-
-    def watched(*arguments):
-        calls.append((*arguments, method(*arguments)))
-        return calls[-1][-1]
-
-    monkeypatch.setattr(owner, name, watched)
-    return calls
-
-
 @pytest.mark.parametrize("speed_up", SPEED_UPS)
 def test_it_changes_no_answer(speed_up, monkeypatch):
-    expected, calls = [*map(best, MODELS)], watch(monkeypatch, *SPEED_UPS[speed_up])
+    expected, calls = [*map(best, MODELS)], spy(monkeypatch, *SPEED_UPS[speed_up])
     for off in ((speed_up,), ()):
         for model, optimum in zip(MODELS.values(), expected):
             with as_if_hard():
@@ -71,7 +60,7 @@ def test_it_changes_no_answer(speed_up, monkeypatch):
 
 @pytest.mark.parametrize("off", [(), ("node_memories",)], ids=str)
 def test_rank1_cuts_on_rough_solutions_change_no_answer(off, monkeypatch):
-    expected, rounds = [*map(best, MODELS)], watch(monkeypatch, Rank1Cuts, "violated")
+    expected, rounds = [*map(best, MODELS)], spy(monkeypatch, Rank1Cuts, "violated")
     for model, optimum in zip(MODELS.values(), expected):
         with as_if_hard():
             assert without(model(), *WEAK, *off).objective == pytest.approx(optimum)
@@ -82,7 +71,7 @@ def test_rank1_cuts_on_rough_solutions_change_no_answer(off, monkeypatch):
 def test_a_rough_bound_at_the_root_is_below_the_optimum_of_highs(seed, monkeypatch):
     m = cvrp.build_two_index(cvrp.generate(9, capacity=50, seed=seed))
     optimum = by_highs(m)
-    runs = watch(monkeypatch, RoughSolve, "run")
+    runs = spy(monkeypatch, RoughSolve, "run")
     with as_if_hard():
         result = without(m, *WEAK, "fixing", node_limit=1)
     assert all(each.bound * result._solved.run.unit <= optimum + 1e-6 for *_, each in runs if each)
